@@ -1,0 +1,148 @@
+"""Capture histories of marked animals."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bnp_ecology.data.codes import NO_SURVEY, Coding
+from bnp_ecology.data.histories import Histories
+from bnp_ecology.data.validation import one_for_each, read_only
+from bnp_ecology.errors import CellError, DataError, option, plural
+
+
+def first_captures(histories: np.ndarray) -> np.ndarray:
+    return (histories > 0).argmax(axis=1)
+
+
+def last_captures(histories: np.ndarray) -> np.ndarray:
+    return histories.shape[1] - 1 - (histories[:, ::-1] > 0).argmax(axis=1)
+
+
+class CaptureData(Histories):
+    """Capture histories: one row an animal, one column an occasion.
+
+    Parameters
+    ----------
+    y : array, DataFrame or list of strings
+        1 for a capture, 0 for none, NaN for an occasion that was not surveyed.
+    counts : array, optional
+        How many animals share each row.
+    ids, occasions : sequence, optional
+        Names of the rows and of the columns.
+    covariates : DataFrame or dict, optional
+        One value a row.
+    visit_covariates : dict, optional
+        For each name, one value a cell of ``y``, or one an occasion.
+    lost : array of bool, optional
+        The animals that were not released after their last capture.
+    intervals : sequence of float, optional
+        The time between occasions. ``phi`` is survival over an interval of length 1.
+    detected : list, optional
+        The codes that mean a capture, if not just 1.
+    states : int or list, optional
+        For the multi-state model: the number of states, coded from 1, or their codes.
+    """
+
+    unit_noun = "animal"
+    lost: np.ndarray
+    intervals: np.ndarray
+    states: tuple[str, ...]
+
+    def __init__(
+        self,
+        y: Any,
+        *,
+        counts: Any = None,
+        ids: Any = None,
+        occasions: Sequence[Any] | None = None,
+        covariates: Any = None,
+        visit_covariates: Any = None,
+        lost: Any = None,
+        intervals: Any = None,
+        detected: Any = None,
+        states: int | str | Sequence[Any] | None = None,
+    ) -> None:
+        if states is None:
+            coding = Coding.of_detections(
+                detected,
+                other_reading="if the codes are states, these seem to be multi-state data, for "
+                f"multistate_model (bnp-ecology ... multistate) with {option('states')}",
+            )
+        elif detected is None:
+            coding = Coding.of_states(states)
+        else:
+            raise DataError(f"give {option('detected')} or {option('states')}, not both.")
+        super().__init__(y, coding, counts, ids, occasions, covariates, visit_covariates)
+        if self.n_occasions < 2:
+            raise DataError("there is 1 occasion, and survival needs at least 2: nothing can be recaptured.")
+        never_caught = np.flatnonzero(~(self.histories > 0).any(axis=1))
+        if never_caught.size:
+            raise CellError(
+                "this animal was never captured, so it cannot be in the study. Remove the row; "
+                "if the rows are sites, read them as occupancy data.",
+                int(never_caught[0]),
+            )
+        self._store(
+            lost=read_only(_checked_losses(lost, len(self.counts))),
+            intervals=read_only(checked_intervals(intervals, self.n_occasions)),
+            states=coding.states,
+        )
+
+    def _followed(self) -> np.ndarray:
+        """The histories with no survey after a loss on capture, which has the same likelihood."""
+        followed = self.histories.copy()
+        removed = followed[self.lost]
+        removed[np.arange(self.n_occasions) > last_captures(removed)[:, None]] = NO_SURVEY
+        followed[self.lost] = removed
+        return followed
+
+    def _informative_rows(self) -> np.ndarray:
+        after_first = np.arange(self.n_occasions) > first_captures(self.histories)[:, None]
+        return (after_first & (self._followed() != NO_SURVEY)).any(axis=1) & (self.counts > 0)
+
+    def _remarks(self) -> list[str]:
+        late = int(self.counts[first_captures(self.histories) == self.n_occasions - 1].sum())
+        others = int(self.counts[~self._informative_rows()].sum()) - late
+        reasons = {
+            "first seen on the last occasion": late,
+            "lost at first capture or never looked for again": others,
+        }
+        return [
+            f"Left out of the likelihood, to which they add nothing: {plural(number, 'animal')} {reason}."
+            for reason, number in reasons.items()
+            if number
+        ]
+
+    def describe(self) -> dict[str, Any]:
+        unequal = bool((self.intervals != 1).any())
+        return super().describe() | {
+            "losses": int(self.counts[self.lost].sum()),
+            "intervals": self.intervals.round(6).tolist() if unequal else [],
+            "states": list(self.states),
+        }
+
+
+def _checked_losses(lost: Any, rows: int) -> np.ndarray:
+    if lost is None:
+        return np.zeros(rows, bool)
+    flags = one_for_each(lost, rows, "lost", "rows")
+    faults = np.flatnonzero(~np.isin(flags, (0, 1)))
+    if faults.size:
+        raise CellError(f"lost must be true or false, not {flags[faults[0]]}.", int(faults[0]))
+    return flags.astype(bool)
+
+
+def checked_intervals(intervals: Any, occasions: int) -> np.ndarray:
+    if intervals is None:
+        return np.ones(occasions - 1)
+    if isinstance(intervals, str):
+        intervals = intervals.replace(",", " ").split()
+    given = one_for_each(intervals, occasions - 1, option("intervals"), f"gaps between {occasions} occasions")
+    try:
+        lengths = given.astype(float)
+    except (TypeError, ValueError):
+        lengths = np.array([np.nan])
+    if not (np.isfinite(lengths) & (lengths > 0)).all():
+        raise DataError(f"{option('intervals')} must be positive numbers, but got {given.tolist()}.")
+    return lengths

@@ -1,0 +1,103 @@
+"""Turns the cells that people write into 0, 1 (or a state's number) and NO_SURVEY."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bnp_ecology.data.limits import MAX_STATES
+from bnp_ecology.errors import CellError, DataError, option
+
+NO_SURVEY = -1
+MISSING_WORDS = frozenset({"", ".", "-", "na", "n/a", "nan", "null", "#n/a", "<na>", "\u2013", "\u2014"})
+_LOGICAL_WORDS = {"true": "1", "false": "0"}
+_UNKNOWN = -2
+
+
+def canonical(cell: Any) -> str | None:
+    """One spelling for each code, so that 1, 1.0, " 1" and TRUE agree. None is no survey."""
+    if cell is None or cell is pd.NaT:
+        return None
+    text = str(cell).strip()
+    if text.lower() in MISSING_WORDS:
+        return None
+    if whole := re.fullmatch(r"\+?0*([0-9]+)([.,]0*)?", text):
+        return whole[1]
+    return _LOGICAL_WORDS.get(text.lower(), text)
+
+
+def _listed(codes: Any, name: str) -> list[str]:
+    if isinstance(codes, str):
+        codes = codes.split(",")
+    listed = [canonical(code) for code in (codes if isinstance(codes, Iterable) else [codes])]
+    if not listed or None in listed or "0" in listed or len(set(listed)) < len(listed):
+        raise DataError(f"{option(name)} takes different codes, none of them 0 or blank, but got {codes!r}.")
+    return [code for code in listed if code is not None]
+
+
+@dataclass(frozen=True)
+class Coding:
+    """What each code means."""
+
+    meanings: dict[str, int]
+    states: tuple[str, ...] = ()
+    # What else the codes might be, for the error message.
+    other_reading: str = "counts and doubtful detections look the same, so nothing is assumed"
+
+    @classmethod
+    def of_detections(cls, detected: Any, **details: str) -> "Coding":
+        codes = ["1"] if detected is None else _listed(detected, "detected")
+        return cls({"0": 0} | dict.fromkeys(codes, 1), (), **details)
+
+    @classmethod
+    def of_states(cls, states: int | str | Sequence[Any]) -> "Coding":
+        if isinstance(states, str) and states.isdecimal():
+            states = int(states)
+        if isinstance(states, int | np.integer):
+            states = range(1, min(states, MAX_STATES + 1) + 1)
+        labels = _listed(states, "states")
+        if not 2 <= len(labels) <= MAX_STATES:
+            raise DataError(f"{option('states')} takes between 2 and {MAX_STATES} states.")
+        return cls({"0": 0} | {label: number for number, label in enumerate(labels, 1)}, tuple(labels))
+
+    def encode(self, columns: Sequence[Any]) -> np.ndarray:
+        """Columns of cells as one (row, occasion) array."""
+        encoded = np.empty((len(columns), len(columns[0])), np.int8)
+        unknown: set[str] = set()
+        for position, column in enumerate(columns):
+            index, cells = pd.factorize(column)
+            codes = [canonical(cell) for cell in cells]
+            values = [NO_SURVEY if code is None else self.meanings.get(code, _UNKNOWN) for code in codes]
+            unknown.update(str(code) for code, value in zip(codes, values, strict=True) if value == _UNKNOWN)
+            # factorize gives -1 for a missing value, which picks the entry added at the end.
+            encoded[position] = np.array([*values, NO_SURVEY], np.int8)[index]
+        if unknown:
+            row, position = (int(i) for i in np.argwhere(encoded.T == _UNKNOWN)[0])
+            cell = canonical(np.asarray(columns[position], dtype=object)[row])
+            raise CellError(self._explain(str(cell)[:40], unknown), row, position)
+        return np.ascontiguousarray(encoded.T)
+
+    def _explain(self, cell: str, unknown: set[str]) -> str:
+        if self.states:
+            return (
+                f"{cell!r} is not 0 or one of the states {', '.join(self.states)}. "
+                f"Correct the cell, or list every state with {option('states')}."
+            )
+        known = [code for code in self.meanings if code != "0"]
+        codes = sorted({*known, *unknown}, key=lambda code: (len(code), code))[:9]
+        suggestion = [int(code) if code.isdecimal() and len(code) < 9 else code[:12] for code in codes]
+        remedy = f"If it is a detection, say so with {option('detected', suggestion)}; {self.other_reading}."
+        if _is_negative(cell):
+            remedy = "For an occasion that was not surveyed, write NA or leave the cell empty."
+        return f"the code {cell!r} is not 0 or {' or '.join(known)}. {remedy}"
+
+
+def _is_negative(text: str) -> bool:
+    try:
+        return -math.inf < float(text) < 0
+    except ValueError:
+        return False

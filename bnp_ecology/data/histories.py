@@ -1,0 +1,157 @@
+"""What capture histories and detection histories have in common."""
+
+import html
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bnp_ecology.data import validation
+from bnp_ecology.data.codes import NO_SURVEY, Coding
+from bnp_ecology.data.validation import read_only
+from bnp_ecology.errors import DataError
+
+
+class Histories:
+    """One row a history, each standing for ``counts`` units. Nothing can be changed afterwards."""
+
+    unit_noun: ClassVar[str]
+    histories: np.ndarray
+    counts: np.ndarray
+    ids: pd.Index | None
+    occasions: tuple[str, ...]
+    source: str
+    _covariates: pd.DataFrame
+    _visit_covariates: dict[str, np.ndarray]
+    _reading_notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        y: Any,
+        coding: Coding,
+        counts: Any,
+        ids: Any,
+        occasions: Sequence[Any] | None,
+        covariates: Any,
+        visit_covariates: Any,
+    ) -> None:
+        histories = coding.encode(validation.history_columns(y))
+        rows, width = histories.shape
+        if isinstance(y, pd.DataFrame):
+            if ids is None and not isinstance(y.index, pd.RangeIndex):
+                ids = y.index
+            if occasions is None and not isinstance(y.columns, pd.RangeIndex):
+                occasions = list(y.columns)
+        names = range(1, width + 1) if occasions is None else occasions
+        self._store(
+            histories=read_only(histories),
+            counts=read_only(validation.checked_counts(counts, rows)),
+            ids=None if ids is None else validation.checked_labels(ids, rows, "ids", "rows"),
+            occasions=tuple(map(str, validation.checked_labels(names, width, "occasions", "columns"))),
+            source="",
+            _covariates=validation.checked_covariates(covariates, rows),
+            _visit_covariates=validation.checked_visit_covariates(visit_covariates, histories.shape),
+            _reading_notes=(),
+        )
+        if shared := sorted(set(self._covariates) & set(self._visit_covariates)):
+            raise DataError(f"{shared[0]!r} is both a unit covariate and a visit covariate. Rename one.")
+
+    def _store(self, **fields: Any) -> None:
+        self.__dict__.update(fields)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"{type(self).__name__} cannot be changed. Make a new one.")
+
+    @property
+    def n_units(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def n_occasions(self) -> int:
+        return len(self.occasions)
+
+    @property
+    def n_detections(self) -> int:
+        return int((self.histories > 0).sum(axis=1) @ self.counts)
+
+    @property
+    def y(self) -> np.ndarray:
+        """One row a unit, with NaN where there was no survey."""
+        return np.where(self.histories == NO_SURVEY, np.nan, self.histories)[self._row_of_unit()]
+
+    @property
+    def units(self) -> pd.Index:
+        """A label for each unit: its id, or else its number from 1."""
+        if self.ids is None:
+            return pd.RangeIndex(1, self.n_units + 1, name="unit")
+        labels = self.ids[self._row_of_unit()]
+        if self.counts.max() > 1:
+            copy = np.arange(self.n_units) - np.repeat(self.counts.cumsum() - self.counts, self.counts)
+            labels = labels.astype(str) + "#" + pd.Index(copy + 1).astype(str)
+        return labels.rename("unit")
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """One row for each row of ``histories``."""
+        return self._covariates.copy(deep=False)
+
+    @property
+    def visit_covariates(self) -> Mapping[str, np.ndarray]:
+        return MappingProxyType(self._visit_covariates)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the reader guessed, and which units add nothing to the likelihood."""
+        return self._reading_notes + tuple(self._remarks())
+
+    def _row_of_unit(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.counts)), self.counts)
+
+    def _informative_rows(self) -> np.ndarray:
+        """The rows whose likelihood is not 1 whatever the parameters."""
+        raise NotImplementedError
+
+    def _remarks(self) -> list[str]:
+        raise NotImplementedError
+
+    def describe(self) -> dict[str, Any]:
+        """The facts that ``bnp-ecology check --json`` prints."""
+        return {
+            "units": self.n_units,
+            "occasions": self.n_occasions,
+            "detections": self.n_detections,
+            "units_in_likelihood": int(self.counts[self._informative_rows()].sum()),
+            "not_surveyed": int((self.histories == NO_SURVEY).sum(axis=1) @ self.counts),
+            "covariates": list(self._covariates),
+            "visit_covariates": list(self._visit_covariates),
+            "notes": list(self.notes),
+        }
+
+    def _facts(self) -> list[tuple[str, str]]:
+        """The description as (heading, text) lines, without the ones that are empty."""
+        lines = []
+        for key, value in self.describe().items():
+            if key == "notes" or (key == "units_in_likelihood" and value == self.n_units):
+                continue
+            if value or key == "detections":
+                text = ", ".join(map(str, value)) if isinstance(value, list) else f"{value:,}"
+                lines.append((key.replace("units", f"{self.unit_noun}s").replace("_", " "), text))
+        return lines + [("note", note) for note in self.notes]
+
+    def _title(self) -> str:
+        return type(self).__name__ + (f" from {self.source}" if self.source else "")
+
+    def __repr__(self) -> str:
+        facts = self._facts()
+        width = max(len(heading) for heading, _ in facts)
+        return "\n".join([self._title(), *(f"  {heading:{width}}  {text}" for heading, text in facts)])
+
+    def _repr_html_(self) -> str:
+        cell = '<td style="text-align:left">{}</td>'
+        rows = "".join(
+            "<tr>" + "".join(cell.format(html.escape(text)) for text in fact) + "</tr>"
+            for fact in self._facts()
+        )
+        return f"<p><b>{html.escape(self._title())}</b></p><table>{rows}</table>"

@@ -1,0 +1,118 @@
+"""Finds where a table starts among the first rows of a file, and whether it has a header."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bnp_ecology.errors import DataError, option
+from bnp_ecology.io.cells import is_missing, is_number
+from bnp_ecology.io.names import STRING_COLUMNS, as_years, families, plain
+from bnp_ecology.io.options import ReadOptions
+
+type Row = Sequence[str]
+
+_MOST_TITLE_ROWS = 50
+
+
+class Heading(NamedTuple):
+    first_data_row: int  # an index into the rows given
+    names: list[str]
+    has_header: bool
+    notes: list[str]
+
+
+def _is_word(cell: str) -> bool:
+    return not (
+        is_number(cell)
+        or is_missing(cell)
+        or (re.fullmatch(r"[0-9.\-]*[0-9][.\-][0-9.\-]*", cell) and max(cell) <= "1")
+    )
+
+
+def _names_columns(row: Row, below: Sequence[Row]) -> bool:
+    """Whether this row is a header for the rows below it."""
+    cells = [cell for cell in row if cell]
+    numbered = [family.suffixes for family in families(row) if len(family.positions) > 1]
+    if not below or any(plain(cell) in STRING_COLUMNS[::2] for cell in cells):
+        return any(map(_is_word, cells)) or any(map(as_years, numbered))
+    over_data = []
+    for position, cell in enumerate(row):
+        column = [
+            other[position] for other in below if position < len(other) and not is_missing(other[position])
+        ]
+        # One stray word among the data must not pass for a header, so the other cells count against it.
+        if column and sum(map(_is_word, column)) < len(column) / 2 and cell:
+            small = all(len(other) < 3 for other in column)
+            over_data.append(_is_word(cell) or (small and as_years([cell]) is not None))
+    counting = [cell for cell in row if cell.isdecimal()]
+    start = int(counting[0]) if counting and counting[0] in ("0", "1") else None
+    if (
+        start is not None
+        and len(counting) > 2
+        and counting == [str(start + step) for step in range(len(counting))]
+    ):
+        return all(
+            other[row.index(counting[-1])] != counting[-1] for other in below if len(other) == len(row)
+        )
+    if over_data:
+        return sum(over_data) > len(over_data) / 2
+    # Every column holds text, as in a long table of names and dates: a header has no digits in common with
+    # it.
+    return (
+        all(_is_word(cell) for cell in cells)
+        and not any(cell in other for other in below for cell in cells)
+        and not any(re.search(r"\d", cell) for cell in cells)
+    )
+
+
+def _is_title(row: Row, below: Sequence[Row], width: int) -> bool:
+    cells = [cell for cell in row if cell]
+    if not below or not any(re.search(r"[^\W\d]", cell) for cell in cells if _is_word(cell)):
+        return False
+    header_follows = any(
+        len(other) >= width - 1
+        and sum(map(bool, other)) > min(1, width - 1)
+        and _names_columns(other, below[number + 1 :])
+        for number, other in enumerate(below[:_MOST_TITLE_ROWS][:-1])
+    )
+    if cells[0].startswith("#") and len(row) != width:
+        return True
+    if len(cells) == 1 and width > 1:
+        # A first site that was never surveyed looks like a title that a spreadsheet has padded.
+        return header_follows or len(row) == 1 or not _is_word(below[0][row.index(cells[0])])
+    return (
+        header_follows
+        and sum(map(is_number, cells)) <= len(cells) / 2
+        and (len(cells) < width or len(row) != width or not families(row)[:1] or width == 1)
+    )
+
+
+def find_heading(rows: Sequence[Row], options: ReadOptions) -> Heading:
+    """``rows`` are the first rows that are not blank, with their cells trimmed."""
+    if not rows:
+        raise DataError("there are no rows of data.")
+    widths = Counter(map(len, rows[len(rows) // 3 :]))
+    width, start, notes = max(widths, key=lambda size: (widths[size], size == len(rows[0]))), 0, []
+    rows = rows[: _MOST_TITLE_ROWS + 30]
+    while (
+        options.skip is None and start < _MOST_TITLE_ROWS and _is_title(rows[start], rows[start + 1 :], width)
+    ):
+        title = " ".join(cell for cell in rows[start] if cell)
+        notes.append(
+            f"The line {title[:60]!r} was skipped as a title. To change that, give {option('skip')}."
+        )
+        start += 1
+    first, below = list(rows[start]), rows[start + 1 :]
+    # R's write.table leaves out the name of the column of row names.
+    lacks_one = bool(below) and all(len(row) == len(first) + 1 for row in below)
+    row_names = lacks_one and len({row[0] for row in below} - {"0", ""}) == len(below) > 1
+    names = ["", *first] if row_names else first
+    has_header = _names_columns(names, below) if options.has_header is None else options.has_header
+    if not has_header:
+        return Heading(start, [""] * (width if widths[width] > 1 else len(first)), False, notes)
+    if lacks_one and not row_names and not any(row[-1] for row in below):
+        names.append("")
+    elif len(names) > width and not any(names[width:]):
+        names = names[:width]
+    return Heading(start + 1, names, True, notes)

@@ -1,0 +1,146 @@
+"""What the names of columns say: which belong together, in what order, and what they hold."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import pairwise
+from typing import NamedTuple
+
+from bnp_ecology.errors import DataError, option
+
+HISTORY_STEMS = frozenset(
+    {
+        "",
+        "x",
+        "y",
+        "v",
+        "visit",
+        "det",
+        "detect",
+        "detected",
+        "detection",
+        "occ",
+        "occasion",
+        "survey",
+        "year",
+    }
+    | {"ch", "h", "history", "capture", "session", "rep"}
+)
+STRING_COLUMNS = ("ch", "h", "history", "capturehistory", "encounterhistory", "detectionhistory", "eh")
+ID_COLUMNS = {
+    "captures": (
+        "id",
+        "animalid",
+        "individualid",
+        "animal",
+        "individual",
+        "ind",
+        "ring",
+        "band",
+        "tag",
+        "name",
+    ),
+    "occupancy": ("siteid", "id", "site", "sitename", "station", "plot", "transect", "location", "name"),
+}
+COUNT_COLUMNS = ("s", "freq", "frequency", "count", "counts", "n")
+LOST_COLUMNS = ("lost", "loss", "rc")
+
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_DATE_IN_WORDS = rf"(?:\d{{1,2}}[ \-.](?:{_MONTHS})[a-z]*|(?:{_MONTHS})[a-z]*[ .]\d{{1,2}},?)[ \-.]\d{{2,4}}"
+_NUMBERED = re.compile(rf"(\D*?)[\s._\-:\[(]*({_DATE_IN_WORDS}|\d[\d._\-/ :]*?)[\])]?", re.IGNORECASE)
+_DATE_FORMATS = [
+    *(
+        mark.join(order)
+        for mark in "-/._"
+        for order in (("%Y", "%m", "%d"), ("%d", "%m", "%Y"), ("%m", "%d", "%Y"))
+    ),
+    *("%d/%m/%y", "%m/%d/%y", "%d.%m.%y", "%Y%m%d", "%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y"),
+    *("%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%B %d %Y"),
+]
+
+
+def plain(name: str) -> str:
+    """A name without its case, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+class Family(NamedTuple):
+    """Columns that share a stem."""
+
+    stem: str
+    positions: list[int]
+    suffixes: list[str]
+
+
+def families(names: Sequence[str]) -> list[Family]:
+    found: dict[str, list[tuple[str, int, str]]] = defaultdict(list)
+    for position, name in enumerate(names):
+        if len(name) < 200 and (parts := _NUMBERED.fullmatch(name)):
+            found[plain(parts[1])].append((parts[1], position, parts[2]))
+    return [
+        Family(members[0][0], [m[1] for m in members], [m[2] for m in members]) for members in found.values()
+    ]
+
+
+def as_years(labels: Sequence[str]) -> list[int] | None:
+    if all(re.fullmatch(r"(18|19|20|21)[0-9]{2}", label) for label in labels):
+        return [int(label) for label in labels]
+    return None
+
+
+def _in_format(labels: Sequence[str], date_format: str) -> list[datetime] | None:
+    try:
+        return [datetime.strptime(label, date_format) for label in labels]
+    except (ValueError, re.error):
+        return None
+
+
+def as_dates(labels: Sequence[str], date_format: str | None) -> list[datetime] | None:
+    """None if they are not dates. Raises if the day and the month could be either way round."""
+    if date_format is not None:
+        if dates := _in_format(labels, date_format):
+            return dates
+        fault = next(label for label in labels if not _in_format([label], date_format))
+        raise DataError(f"{fault!r} is not a date in the {option('date_format', date_format)}.")
+    if any(len(label) < 6 or (label.isdecimal() and len(label) != 8) for label in labels):
+        return None
+    timed = [f"{day}{time}" for day in _DATE_FORMATS for time in ("", " %H:%M", " %H:%M:%S", "T%H:%M:%S")]
+    readings = {tuple(dates): form for form in timed if (dates := _in_format(labels, form))}
+    if len(readings) > 1:
+        first, second = list(readings)[:2]
+        label = next(label for label, one, other in zip(labels, first, second, strict=True) if one != other)
+        raise DataError(
+            f"the date {label!r} could have its day or its month first. "
+            f"Say which, as in {option('date_format', readings[first])}."
+        )
+    return list(next(iter(readings))) if readings else None
+
+
+def time_order(suffixes: Sequence[str], date_format: str | None) -> list[int]:
+    """Sorts by 1 to T, by years or by dates. Any other numbering, such as 991 before 001, is left alone."""
+    numbers = [int(suffix) if suffix.isdecimal() else 0 for suffix in suffixes]
+    keys = numbers if sorted(numbers) == list(range(1, len(numbers) + 1)) else None
+    times = keys or as_years(suffixes) or as_dates(suffixes, date_format)
+    return sorted(range(len(suffixes)), key=times.__getitem__) if times else list(range(len(suffixes)))
+
+
+def intervals_between(labels: Sequence[str], date_format: str | None) -> tuple[list[float], str] | None:
+    """Unequal intervals between occasions named by years or dates, and a note on their unit."""
+    times: Sequence[float] | None = as_years(labels)
+    unit, meaning = 1.0, "a year"
+    if times is None and (dates := as_dates(labels, date_format)):
+        times = [(date - dates[0]).total_seconds() / 86400 for date in dates]
+        gaps = sorted(later - earlier for earlier, later in pairwise(times))
+        unit = gaps[(len(gaps) - 1) // 2] if gaps else 0
+        # Months and years differ by a few days, and are still meant as equal.
+        if unit <= 0 or gaps[-1] <= 1.11 * gaps[0]:
+            return None
+        meaning = f"{unit:g} days"
+    lengths = [(later - earlier) / unit for earlier, later in pairwise(times or ())]
+    if not lengths or set(lengths) == {1} or min(lengths) <= 0:
+        return None
+    return lengths, (
+        f"The intervals were taken from the occasions' names, so phi is survival over {meaning}. "
+        f"To change them, give {option('intervals')}."
+    )

@@ -1,0 +1,78 @@
+"""The readers' options. The command line makes its flags from this one list."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+from bnp_ecology.errors import DataError
+
+# A column's name or its position from 1; a list of them; or text such as "2-5" or "a,b".
+type Columns = str | int | Sequence[str | int] | None
+
+
+def _option(description: str, only: str = "") -> Any:
+    return field(default=None, metadata={"help": description, "only": only})
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    format: str | None = _option("wide, long, inp or pao")
+    encoding: str | None = _option("the text encoding, such as utf-8 or cp1250")
+    separator: str | None = _option("what separates the columns: a character, 'tab' or 'space'")
+    decimal: str | None = _option("the decimal mark: '.' or ','")
+    header: bool | str | None = _option("whether the first row names the columns: yes or no")
+    skip: int | str | None = _option("how many lines stand above the table")
+    sheet: str | int | None = _option("the workbook's sheet, by name or by position from 1")
+    history: Columns = _option("the history columns: their stem, their names, or positions such as 2-5")
+    id: Columns = _option("the column that names the units, or 'none'")
+    count: Columns = _option("the column that says how many units share a row, or 'none'")
+    lost: Columns = _option("the column that marks losses on capture, or 'none'", "captures")
+    unit_covariates: Columns = _option("numbered columns, or their stems, that are not visit covariates")
+    occasion: Columns = _option("in a long table, the column of occasions or dates")
+    result: Columns = _option("in a long table, the column that says what was seen, or 'none'")
+    date_format: str | None = _option("how dates are written, such as %d/%m/%Y")
+    occasions: int | str | None = _option("the number of occasions, where a file does not show it")
+    groups: int | str | Sequence[str] | None = _option("in a MARK file, the number of groups or their names")
+    covariate_names: str | Sequence[str] | None = _option("in a MARK file, the names of the covariates")
+    detected: Any = _option("the codes that mean a detection, such as 1,2")
+    intervals: Any = _option("the time between occasions, such as 1,2,0.5", "captures")
+    states: Any = _option("the number of states, their codes, or 'auto'", "captures")
+    seasons: Any = _option("the number of equal seasons, or the visits in each, such as 3,3,2", "occupancy")
+
+    @classmethod
+    def described(cls, kind: str) -> dict[str, str]:
+        """The options for "captures" or for "occupancy", with their help."""
+        return {
+            item.name: item.metadata["help"] for item in fields(cls) if item.metadata["only"] in ("", kind)
+        }
+
+    @classmethod
+    def checked(cls, kind: str, given: dict[str, Any]) -> Self:
+        known = cls.described(kind)
+        for name in given:
+            if name not in known:
+                raise TypeError(f"read_{kind} has no option {name!r}. It has: {', '.join(known)}.")
+        options = cls(**given)
+        for name, choices in (("format", ("wide", "long", "inp", "pao")), ("decimal", (".", ","))):
+            if getattr(options, name) not in (None, *choices):
+                raise DataError(f"{name} must be {' or '.join(map(repr, choices))}, not {given[name]!r}.")
+        return options
+
+    def whole_number(self, name: str) -> int | None:
+        value = getattr(self, name)
+        if value is not None and not (str(value).isdecimal() and len(str(value)) < 10):
+            raise DataError(f"{name} must be a whole number, not {value!r}.")
+        return None if value is None else int(value)
+
+    @property
+    def has_header(self) -> bool | None:
+        answers = {"none": None, "true": True, "yes": True, "false": False, "no": False}
+        if str(self.header).lower() not in answers:
+            raise DataError(f"header must be yes or no, not {self.header!r}.")
+        return answers[str(self.header).lower()]
+
+
+def as_list(value: Any) -> list[str]:
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",")]
+    return [str(value)] if isinstance(value, int) else [str(part) for part in value]

@@ -1,0 +1,128 @@
+"""What every reader returns, and the step from there to validated data."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bnp_ecology.data import CaptureData, OccupancyData
+from bnp_ecology.data.codes import canonical
+from bnp_ecology.data.limits import check_size
+from bnp_ecology.data.validation import first_repeat
+from bnp_ecology.errors import CellError, DataError, option
+from bnp_ecology.io.names import intervals_between
+from bnp_ecology.io.options import ReadOptions
+
+
+@dataclass
+class Parsed:
+    columns: Sequence[Any]  # the cells of each occasion, as they were written
+    # The place of a row, or of its cell on an occasion, as the user sees it.
+    place: Callable[[int, int | None], str]
+    notes: list[str]
+    occasions: list[str] | None = None
+    times: list[str] | None = None  # what may be the year or the date of each occasion
+    ids: pd.Index | None = None
+    counts: np.ndarray | None = None  # negative for a loss on capture
+    lost: np.ndarray | None = None
+    covariates: dict[str, Any] = field(default_factory=dict)
+    visit_covariates: dict[str, np.ndarray] = field(default_factory=dict)
+    seasons: list[int] | None = None
+
+    def as_captures(self, options: ReadOptions) -> CaptureData:
+        counts, lost, intervals, states = self.counts, self.lost, options.intervals, options.states
+        if counts is not None:
+            counts, lost = np.abs(counts), (counts < 0) | (False if lost is None else lost)
+        if intervals is None and self.times and (found := intervals_between(self.times, options.date_format)):
+            intervals = found[0]
+            self.notes.append(found[1])
+        if isinstance(states, str) and states == "auto":
+            states = self._states()
+        return self._validated(
+            CaptureData,
+            counts=counts,
+            lost=lost,
+            intervals=intervals,
+            states=states,
+            detected=options.detected,
+        )
+
+    def as_occupancy(self, options: ReadOptions) -> OccupancyData:
+        seasons = self.seasons if options.seasons is None else options.seasons
+        return self._validated(OccupancyData, counts=self.counts, seasons=seasons, detected=options.detected)
+
+    def _states(self) -> list[str]:
+        found = {canonical(cell) for column in self.columns for cell in pd.unique(column)}
+        states = sorted(
+            (code for code in found if code not in (None, "0")), key=lambda code: (len(code), code)
+        )  # type: ignore[arg-type]
+        if len(states) < 2:
+            raise DataError(
+                "every capture has the same code, so these are single-state data: fit them with cjs."
+            )
+        self.notes.append(
+            f"The states were taken to be {', '.join(map(str, states))}. "
+            f"To change that, give {option('states')}."
+        )
+        return list(map(str, states))
+
+    def _validated(self, data_class: Any, **options: Any) -> Any:
+        try:
+            data = data_class(
+                pd.DataFrame(dict(enumerate(self.columns)), copy=False),
+                ids=self.ids,
+                occasions=self.occasions,
+                covariates=self.covariates,
+                visit_covariates=self.visit_covariates,
+                **options,
+            )
+        except CellError as error:
+            raise DataError(f"{self.place(error.row, error.column)}: {error.problem}") from None
+        except DataError:
+            if self.ids is not None and (repeat := first_repeat(self.ids)):
+                first, second = (self.place(row, None) for row in repeat)
+                raise DataError(
+                    f"{first} and {second} both have the id {str(self.ids[repeat[0]])!r}. "
+                    f"Give each unit one row, "
+                    f"or name another column, or 'none', as {option('id')}."
+                ) from None
+            raise
+        data._store(_reading_notes=tuple(self.notes))
+        return data
+
+
+def split_histories(strings: pd.Series, occasions: int | None) -> list[pd.Categorical]:
+    """History strings as one column an occasion. Given their length, stripped zeros are put back."""
+    text = pc.utf8_trim(pa.chunked_array(pa.array(strings.astype("str").fillna(""))), " \t\xa0'\"=").cast(
+        pa.large_string()
+    )
+    lengths = pc.utf8_length(text).to_numpy()
+    width = occasions or int(lengths.max())
+    check_size(len(lengths), width)
+    faults = (lengths > width) | (lengths == 0) if occasions else (lengths != width) | (lengths == 0)
+    if faults.any():
+        usual = occasions or int(np.bincount(lengths).argmax())
+        row = int(np.argmax(faults if occasions or not usual else lengths != usual))
+        raise CellError(
+            f"the history {text[row].as_py()[:40]!r} has {lengths[row]} occasions, "
+            f"but others have {usual}. If a "
+            f"spreadsheet stripped the leading zeros, give the true number as {option('occasions')}.",
+            row,
+        )
+    if lengths.min() < width:
+        text = pc.utf8_lpad(text, width, "0")
+    joined = text.combine_chunks()
+    offsets = np.frombuffer(joined.buffers()[1], np.int64)[joined.offset :][[0, len(joined)]]
+    characters = np.frombuffer(joined.buffers()[2], np.uint8)[offsets[0] : offsets[1]]
+    if len(characters) != len(joined) * width:
+        row = int(np.argmax(~pc.string_is_ascii(joined).to_numpy(zero_copy_only=False)))
+        raise CellError(
+            f"the history {joined[row].as_py()[:40]!r} holds a character that is not a code.", row
+        )
+    alphabet = pd.CategoricalDtype([chr(code) for code in range(128)])
+    by_occasion = np.ascontiguousarray(characters.view(np.int8).reshape(-1, width).T)
+    return [pd.Categorical.from_codes(column, dtype=alphabet, validate=False) for column in by_occasion]
