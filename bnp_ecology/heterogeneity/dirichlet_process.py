@@ -1,0 +1,80 @@
+"""Detection groups whose number the data decide."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bnp_ecology.arrays import Array
+from bnp_ecology.errors import DataError
+from bnp_ecology.heterogeneity.crp import CRP
+from bnp_ecology.heterogeneity.form import Form, Values
+from bnp_ecology.heterogeneity.sticks import MOST_STICKS, stick_breaking, sticks_needed
+from bnp_ecology.likelihoods.process import Process
+from bnp_ecology.priors import UNIFORM, Prior
+
+
+@dataclass(frozen=True)
+class DirichletProcess(Form):
+    """Groups from a Dirichlet process with concentration ``alpha``. The prior of ``p`` is its base measure.
+
+    Both methods have the same posterior: ``"stick_breaking"`` sums the labels out, and ``"crp"`` keeps them.
+    ``max_groups`` is the number of sticks, or the cap on groups. By default it is chosen from the number of
+    units and the prior of ``alpha``, and a fit warns if it was too small.
+    """
+
+    name = "dp"
+    method: Literal["stick_breaking", "crp"] = "stick_breaking"
+    max_groups: int = 0
+
+    def __post_init__(self) -> None:
+        if self.method not in ("stick_breaking", "crp"):
+            raise DataError(f"method must be 'stick_breaking' or 'crp', not {self.method!r}.")
+        if not isinstance(self.max_groups, int | np.integer) or not (
+            self.max_groups == 0 or 2 <= self.max_groups <= MOST_STICKS
+        ):
+            raise DataError(f"max_groups must be between 2 and {MOST_STICKS}, not {self.max_groups!r}.")
+        object.__setattr__(self, "max_groups", int(self.max_groups))
+
+    @property
+    def title(self) -> str:
+        return "Dirichlet process"
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return {"p": UNIFORM, "alpha": Prior("gamma", (1.0, 1.0))}
+
+    @property
+    def reported(self) -> tuple[str, ...]:
+        return ("alpha", "n_groups")
+
+    def sized_for(self, process: Process, units: int, occasions: int, priors: Mapping[str, Prior]) -> Self:
+        return replace(self, max_groups=self.max_groups or sticks_needed(units, priors["alpha"]))
+
+    def declare(self, priors: Mapping[str, Prior]) -> dict[str, Array]:
+        pm.modelcontext(None).add_coord("group", range(1, self.max_groups + 1))
+        alpha = priors["alpha"].declare("alpha")
+        p = priors["p"].declare("p", ("group",))
+        if self.method == "stick_breaking":
+            return {"p": p, "weights": stick_breaking("weights", alpha, self.max_groups, dims="group")}
+        labels = CRP("labels", alpha, max_groups=self.max_groups, dims="unit")
+        pm.Deterministic("n_groups", pt.zeros(self.max_groups, dtype="int64")[labels].set(1).sum())
+        return {"p": p, "labels": labels}
+
+    def groups(self, values: Values) -> tuple[Array, Array]:
+        return values["p"], values["weights"]
+
+
+def weights_given_labels(
+    rng: np.random.Generator, labels: np.ndarray, alpha: np.ndarray, slots: int
+) -> np.ndarray:
+    """One draw of the weights for each draw of the labels. The empty slots share the remainder as sticks."""
+    sizes = np.stack([np.bincount(row, minlength=slots) for row in labels])
+    empty = sizes == 0
+    log_left = np.where(empty, np.log(rng.random(sizes.shape)) / alpha[:, None], 0)
+    sticks = np.exp(log_left.cumsum(axis=1) - log_left) * -np.expm1(log_left)
+    weights = rng.gamma(sizes) + rng.gamma(alpha)[:, None] * sticks
+    return weights / weights.sum(axis=1, keepdims=True)

@@ -1,0 +1,59 @@
+"""What a heterogeneity form must supply to work with every process and every result function."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from bnp_ecology.arrays import Array, shifted
+from bnp_ecology.likelihoods.process import Process
+from bnp_ecology.priors import UNIFORM, Prior
+
+FORMS: dict[str, type["Form"]] = {}
+
+# A model's variables by name: PyTensor variables, or arrays with the draws on their first axis.
+type Values = Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class Form(ABC):
+    name: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            FORMS[cls.name] = cls
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """Its name in tables."""
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return {"p": UNIFORM}
+
+    @property
+    def reported(self) -> tuple[str, ...]:
+        """The variables that keep their meaning from draw to draw."""
+        return tuple(self.priors)
+
+    def sized_for(self, process: Process, units: int, occasions: int, priors: Mapping[str, Prior]) -> Self:
+        """This form with the sizes that the user left open filled in."""
+        return self
+
+    def declare(self, priors: Mapping[str, Prior]) -> dict[str, Array]:
+        """Adds the form's variables to the model in context."""
+        return {name: priors[name].declare(name) for name in self.priors}
+
+    @abstractmethod
+    def groups(self, values: Values) -> tuple[Array, Array]:
+        """Each group's detection and weight, on the last axis."""
+
+    def cells(self, values: Values, shift: Array, parameters: Sequence[Array]) -> tuple[Array, Array]:
+        """Detection as (..., row, occasion, group) and weights as (..., row, group).
+
+        ``shift`` is the covariates' effect on logit ``p``, (..., row, occasion), or None.
+        """
+        p, weights = self.groups(values)
+        p = p[..., None, None, :]
+        return p if shift is None else shifted(p, shift[..., None]), weights[..., None, :]

@@ -1,0 +1,1 @@
+"""Processes: how a history arises, given one unit's detection probability."""

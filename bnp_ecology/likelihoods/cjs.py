@@ -1,0 +1,151 @@
+"""The Cormack-Jolly-Seber process."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from bnp_ecology.arrays import Array
+from bnp_ecology.data import CaptureData
+from bnp_ecology.data.captures import checked_intervals, first_captures, last_captures
+from bnp_ecology.data.codes import NO_SURVEY
+from bnp_ecology.errors import DataError
+from bnp_ecology.likelihoods import cjs_kernels
+from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
+from bnp_ecology.likelihoods.ops import Likelihood
+from bnp_ecology.likelihoods.process import Parameter, Process
+
+LIKELIHOOD = Likelihood("cjs", cjs_kernels.log_likelihood, cjs_kernels.gradient)
+
+
+@dataclass(frozen=True)
+class CaptureProcess(Process):
+    """A process that follows each animal from its first capture."""
+
+    data_class = CaptureData
+    headline = "phi"
+    intervals: tuple[float, ...]
+
+    def histories(self, data: CaptureData) -> np.ndarray:
+        return data._followed()
+
+    def template(self, y: np.ndarray) -> np.ndarray:
+        return np.where(np.arange(y.shape[1]) == first_captures(y)[:, None], y, np.minimum(y, 0))
+
+    def detection_cells(self, y: np.ndarray) -> np.ndarray:
+        return (np.arange(y.shape[1]) > first_captures(y)[:, None]) & (y != NO_SURVEY)
+
+    def over_intervals(self, phi: Array) -> Array:
+        """Survival over each interval, from (row, interval, ...) survival over a unit of time."""
+        if set(self.intervals) == {1}:
+            return phi
+        return phi ** np.reshape(self.intervals, (-1, *[1] * (phi.ndim - 2)))
+
+
+@dataclass(frozen=True)
+class CJSProcess(CaptureProcess):
+    name = "cjs"
+    title = "Cormack-Jolly-Seber"
+
+    @classmethod
+    def of(cls, data: CaptureData) -> Self:
+        if data.states:
+            raise DataError(
+                f"these are multi-state data, with the states {', '.join(data.states)}. Fit them with "
+                "multistate_model, or read them with detected= to ignore the states."
+            )
+        return cls(tuple(data.intervals.tolist()))
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (Parameter("phi", "survival", steps=tuple(range(len(self.intervals)))),)
+
+    def sufficient(self, y: np.ndarray) -> np.ndarray:
+        if len(set(self.intervals)) > 1:
+            return y
+        first, last = first_captures(y), last_captures(y)
+        looks = self.detection_cells(y)
+        key = np.column_stack([last - first, (y > 0).sum(axis=1), looks.sum(axis=1), last])
+        skipped_later = (y == NO_SURVEY) & (np.arange(y.shape[1]) > last[:, None])
+        return np.column_stack([key, np.packbits(skipped_later, axis=1)])
+
+    def log_likelihood(self, y: Array, parameters: Sequence[Array], p: Array) -> Array:
+        return LIKELIHOOD(y, self.over_intervals(parameters[0]), p)
+
+    def draw(
+        self,
+        rng: np.random.Generator,
+        template: np.ndarray,
+        parameters: Sequence[np.ndarray],
+        p: np.ndarray,
+        p_after_capture: np.ndarray | None,
+    ) -> np.ndarray:
+        y = template.copy()
+        survives = rng.random((len(y), y.shape[1] - 1)) < self.over_intervals(parameters[0])
+        alive = np.zeros(len(y), bool)
+        for t in range(1, y.shape[1]):
+            alive = (alive | (template[:, t - 1] > 0)) & survives[:, t - 1]
+            chance = p[:, t]
+            if p_after_capture is not None:
+                chance = np.where(y[:, t - 1] > 0, p_after_capture[:, t], chance)
+            y[alive & (template[:, t] == 0) & (rng.random(len(y)) < chance), t] = 1
+        return y
+
+
+class CJS:
+    """Capture histories given the first capture, with the alive states summed out.
+
+    Use it as any PyMC distribution: ``be.CJS("y", phi, p, observed=data)`` in a model, or
+    ``be.CJS.dist(phi, p, shape=(100, 8))``. The log-probability has one value an animal. In a
+    value, -1 marks an occasion that was not surveyed or that follows a loss on capture.
+
+    Parameters
+    ----------
+    phi : tensor
+        Survival over a unit of time. Broadcasts to (animal, interval).
+    p : tensor
+        Detection. Broadcasts to (animal, occasion), or with ``weights`` to (animal, occasion, group).
+    weights : tensor, optional
+        The shares of the groups, (group,) or (animal, group). The groups are summed out.
+    observed : CaptureData or array, optional
+        It also gives the first captures, surveys, losses and intervals.
+    shape, first, surveyed, intervals
+        The design, when nothing is observed. ``first`` counts occasions from 0.
+    """
+
+    def __new__(
+        cls,
+        name: str,
+        phi: Any,
+        p: Any,
+        *,
+        weights: Any = None,
+        observed: Any = None,
+        dims: Any = None,
+        **design: Any,
+    ) -> Any:
+        if observed is None:
+            return register(cls.dist(phi, p, weights=weights, **design), name, None, dims)
+        if isinstance(observed, CaptureData) and design:
+            raise DataError(f"{next(iter(design))}= cannot be given beside a CaptureData, which has its own.")
+        data = observed if isinstance(observed, CaptureData) else CaptureData(observed, **design)
+        process = CJSProcess.of(data)
+        y = process.histories(data)[data._row_of_unit()]
+        return register(users_rv(process, process.template(y), phi, p, weights), name, y, dims)
+
+    @staticmethod
+    def dist(
+        phi: Any,
+        p: Any,
+        *,
+        weights: Any = None,
+        shape: Any = None,
+        first: Any = 0,
+        surveyed: Any = None,
+        intervals: Any = None,
+    ) -> Any:
+        template = blank_histories(shape, surveyed)
+        template[np.arange(len(template)), first] = 1
+        process = CJSProcess(tuple(checked_intervals(intervals, template.shape[1]).tolist()))
+        return users_rv(process, template, phi, p, weights)

@@ -1,0 +1,123 @@
+"""What a process must supply to get every heterogeneity form and every result function."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from bnp_ecology.arrays import Array, namespace
+from bnp_ecology.data import Histories
+from bnp_ecology.data.codes import NO_SURVEY
+from bnp_ecology.priors import UNIFORM, Prior
+
+PROCESSES: dict[str, type["Process"]] = {}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter that all detection groups share."""
+
+    name: str
+    meaning: str
+    prior: Prior = UNIFORM
+    dims: tuple[str, ...] = ()
+    # For each step in time, the occasion whose covariates apply. Empty if it cannot change in time.
+    steps: tuple[int, ...] = ()
+
+
+class Inputs(NamedTuple):
+    """Everything that a history depends on. An axis of length 1 serves all rows, or all steps."""
+
+    parameters: Sequence[Array]  # each (row, step, ...), in the order of Process.parameters
+    p: Array  # (row, occasion, group)
+    weights: Array  # (row, group)
+    p_after_capture: Array = None  # like p, where a capture changes the next occasion's detection
+
+
+@dataclass(frozen=True)
+class Process(ABC):
+    name: ClassVar[str]
+    title: ClassVar[str]
+    data_class: ClassVar[type[Histories]]
+    headline: ClassVar[str]  # the parameter that tables and warnings are about
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            PROCESSES[cls.name] = cls
+
+    @classmethod
+    @abstractmethod
+    def of(cls, data: Any) -> Self:
+        """The process for this design, or DataError if the data are of another kind."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[Parameter, ...]: ...
+
+    @property
+    def coords(self) -> dict[str, Sequence[str]]:
+        """The labels of the parameters' own dimensions."""
+        return {}
+
+    def histories(self, data: Any) -> np.ndarray:
+        """The rows of the data as the likelihood takes them."""
+        return data.histories
+
+    def template(self, y: np.ndarray) -> np.ndarray:
+        """The part of the histories that the model conditions on."""
+        return np.minimum(y, 0)
+
+    def detection_cells(self, y: np.ndarray) -> np.ndarray:
+        """The cells in which ``p`` enters the likelihood."""
+        return y != NO_SURVEY
+
+    def sufficient(self, y: np.ndarray) -> np.ndarray:
+        """A key that equally likely histories share when no parameter changes in time."""
+        return y
+
+    @abstractmethod
+    def log_likelihood(self, y: Array, parameters: Sequence[Array], p: Array) -> Array:
+        """The (history, group) matrix."""
+
+    @abstractmethod
+    def draw(
+        self,
+        rng: np.random.Generator,
+        template: np.ndarray,
+        parameters: Sequence[np.ndarray],
+        p: np.ndarray,
+        p_after_capture: np.ndarray | None,
+    ) -> np.ndarray:
+        """New histories, given each unit's own (row, occasion) detection."""
+
+    def simulate(self, rng: np.random.Generator, template: np.ndarray, inputs: Inputs) -> np.ndarray:
+        """New histories for units that each join a group at random."""
+        group = draw_category(rng, np.broadcast_to(inputs.weights, (len(template), inputs.weights.shape[1])))
+
+        def own(p: np.ndarray) -> np.ndarray:
+            rows = np.arange(len(template)) if len(p) > 1 else 0
+            return np.broadcast_to(p[rows, :, group], template.shape)
+
+        after = None if inputs.p_after_capture is None else own(inputs.p_after_capture)
+        return self.draw(rng, template, inputs.parameters, own(inputs.p), after).astype(np.int8)
+
+
+def draw_category(rng: np.random.Generator, weights: np.ndarray) -> np.ndarray:
+    """One index along the last axis for each vector of weights."""
+    cumulative = weights.cumsum(axis=-1)
+    level = rng.random(weights.shape[:-1]) * cumulative[..., -1]
+    return (cumulative[..., :-1] <= level[..., None]).sum(axis=-1)
+
+
+def detection_given_history(y: Array, inputs: Inputs) -> Array:
+    """``p`` for these histories, with the response to the previous occasion's capture."""
+    if inputs.p_after_capture is None:
+        return inputs.p
+    return inputs.p + caught_before(y)[..., None] * (inputs.p_after_capture - inputs.p)
+
+
+def caught_before(y: Array) -> Array:
+    xp = namespace(y)
+    return xp.concatenate([xp.zeros_like(y[:, :1]), y[:, :-1]], axis=1) > 0

@@ -1,0 +1,84 @@
+"""Builds the pm.Model of a specification, and tells later whether it has been changed."""
+
+import logging
+import weakref
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+
+from bnp_ecology.arrays import Array
+from bnp_ecology.likelihoods.distribution import histories_rv
+from bnp_ecology.likelihoods.process import Inputs
+from bnp_ecology.models.specification import Specification
+
+_log = logging.getLogger("bnp_ecology")
+# PyMC asks a step method about a variable without saying which model it is in.
+_MODELS: weakref.WeakSet[pm.Model] = weakref.WeakSet()
+
+
+class _Built(NamedTuple):
+    specification: Specification
+    terms: list[Any]
+    names: frozenset[str]
+
+
+def _terms(model: pm.Model) -> list[Any]:
+    """Everything that decides the model's log-probability."""
+    details = (model.rvs_to_values, model.rvs_to_transforms)
+    return [
+        *model.potentials,
+        *model.basic_RVs,
+        *(table.get(rv) for rv in model.basic_RVs for table in details),
+    ]
+
+
+def build(specification: Specification) -> pm.Model:
+    process, form, priors = specification.process, specification.form, specification.priors
+    for remark in specification.data._remarks():
+        _log.info(remark)
+    coords = {"unit": specification.units, "occasion": specification.data.occasions} | process.coords
+    with pm.Model(coords=coords, model=None) as model:
+        values = {
+            parameter.name: priors[parameter.name].declare(parameter.name, parameter.dims)
+            for parameter in process.parameters
+        }
+        values |= form.declare(priors)
+        rows = specification.unit_index
+        if "labels" in values:
+            inputs = _inputs_given_labels(specification, values)
+            rows = np.arange(len(rows))
+        else:
+            inputs = specification.inputs(values, specification.pool.examples)
+        observed = specification.observed
+        y = histories_rv(process, process.template(observed), rows, inputs)
+        model.register_rv(y, "y", observed=observed, dims=("unit", "occasion"))
+    model._bnp_ecology = _Built(specification, _terms(model), frozenset(model.named_vars))
+    _MODELS.add(model)
+    return model
+
+
+def _inputs_given_labels(specification: Specification, values: dict[str, Array]) -> Inputs:
+    rows = specification.pool.examples[specification.unit_index]
+    return specification.inputs_of_own_groups(values, rows, values["p"][values["labels"]][:, None])
+
+
+def specification_of(model: pm.Model) -> Specification | None:
+    """What a factory built, whatever has been added since."""
+    built = getattr(model, "_bnp_ecology", None)
+    return None if built is None else built.specification
+
+
+def is_as_built(model: pm.Model) -> bool:
+    """True for a factory's model to which no variable and no potential has been added."""
+    built, terms = getattr(model, "_bnp_ecology", None), _terms(model)
+    return built is not None and list(map(id, terms)) == list(map(id, built.terms))
+
+
+def added_variables(model: pm.Model) -> list[Array]:
+    """The free variables and deterministics that were added to a factory's model."""
+    return [rv for rv in (*model.free_RVs, *model.deterministics) if rv.name not in model._bnp_ecology.names]
+
+
+def model_of(variable: Array) -> pm.Model | None:
+    return next((model for model in _MODELS if variable in model.rvs_to_values), None)

@@ -1,0 +1,70 @@
+"""The models that users build."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pymc as pm
+
+from bnp_ecology.data import CaptureData, OccupancyData
+from bnp_ecology.heterogeneity import DirichletProcess, FiniteMixture, Form, Homogeneous
+from bnp_ecology.likelihoods.cjs import CJSProcess
+from bnp_ecology.likelihoods.occupancy import OccupancyProcess
+from bnp_ecology.models.building import build
+from bnp_ecology.models.specification import Specification
+
+_DEFAULT_FORM = DirichletProcess()
+
+
+def cjs_model(
+    data: CaptureData, form: Form = _DEFAULT_FORM, *, priors: Mapping[str, Any] | None = None
+) -> pm.Model:
+    """The Cormack-Jolly-Seber model: survival ``phi`` and detection ``p``, given the first capture.
+
+    ``form`` says how detection varies between animals. ``priors`` replaces any prior by name with an
+    unnamed PyMC distribution, as in ``{"phi": pm.Beta.dist(8, 2)}``.
+    """
+    return build(Specification(CJSProcess, data, form, priors))
+
+
+def occupancy_model(
+    data: OccupancyData, form: Form = _DEFAULT_FORM, *, priors: Mapping[str, Any] | None = None
+) -> pm.Model:
+    """The single-season occupancy model: occupancy ``psi`` and detection ``p``.
+
+    The arguments are those of :func:`cjs_model`.
+    """
+    return build(Specification(OccupancyProcess, data, form, priors))
+
+
+def cjs_homogeneous(data: CaptureData, **options: Any) -> pm.Model:
+    """:func:`cjs_model` with one detection probability."""
+    return cjs_model(data, Homogeneous(), **options)
+
+
+def cjs_finite_mixture(data: CaptureData, k: int, *, weights: Any = "equal", **options: Any) -> pm.Model:
+    """:func:`cjs_model` with ``k`` detection groups."""
+    return cjs_model(data, FiniteMixture(k, weights), **options)
+
+
+def cjs_nonparametric(data: CaptureData, *, method: Any = "stick_breaking", **options: Any) -> pm.Model:
+    """:func:`cjs_model` with a Dirichlet process."""
+    return cjs_model(data, DirichletProcess(method), **options)
+
+
+def occupancy_homogeneous(data: OccupancyData, **options: Any) -> pm.Model:
+    """:func:`occupancy_model` with one detection probability."""
+    return occupancy_model(data, Homogeneous(), **options)
+
+
+def occupancy_finite_mixture(
+    data: OccupancyData, k: int, *, weights: Any = "equal", **options: Any
+) -> pm.Model:
+    """:func:`occupancy_model` with ``k`` detection groups."""
+    return occupancy_model(data, FiniteMixture(k, weights), **options)
+
+
+def occupancy_nonparametric(
+    data: OccupancyData, *, method: Any = "stick_breaking", **options: Any
+) -> pm.Model:
+    """:func:`occupancy_model` with a Dirichlet process."""
+    return occupancy_model(data, DirichletProcess(method), **options)

@@ -1,0 +1,181 @@
+"""A fit's draws beside its specification, evaluated in pieces of bounded size."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from bnp_ecology.errors import DataError
+from bnp_ecology.heterogeneity import DirichletProcess
+from bnp_ecology.heterogeneity.dirichlet_process import weights_given_labels
+from bnp_ecology.likelihoods.process import Inputs
+from bnp_ecology.models import record
+from bnp_ecology.models.building import specification_of
+from bnp_ecology.models.specification import Specification
+
+# Small enough to stay in the processor's cache.
+_CELLS_A_PIECE = 200_000
+_ROWS_A_PIECE = 1000
+# Past this many (draw, row, group) cells the draws are thinned, though never below _FEWEST_DRAWS.
+_CELLS_IN_ALL = 50_000_000
+_FEWEST_DRAWS = 1000
+# Sticks that together are expected to hold fewer units than this are skipped.
+_NEGLIGIBLE_UNITS = 1e-3
+
+
+class Piece(NamedTuple):
+    """Some draws for some rows."""
+
+    draws: np.ndarray  # their positions among all the draws
+    inputs: Inputs
+    log_likelihood: np.ndarray  # (draw, row, group)
+    log_mixed: np.ndarray  # (draw, row), with the groups summed out
+    membership: np.ndarray  # (draw, row, group): the probability of the group, given the history
+
+
+class Posterior:
+    def __init__(self, specification: Specification, draws: xr.Dataset) -> None:
+        self.specification, self.dataset = specification, draws
+
+    @classmethod
+    def find(cls, fit: xr.DataTree, model: pm.Model | None = None) -> "Posterior | None":
+        """None for a model that no factory built."""
+        if not isinstance(fit, xr.DataTree) or "posterior" not in fit.children:
+            raise DataError(f"expected the result of be.fit or pm.sample, but got {type(fit).__name__}.")
+        draws = fit["posterior"].to_dataset()
+        if record.GROUP in fit.children:
+            return cls(record.from_dataset(fit[record.GROUP].to_dataset()), draws)
+        if model is None or (specification := specification_of(model)) is None:
+            return None
+        posterior = cls(specification, draws)
+        posterior._check_belongs_to(model, fit)
+        return posterior.completed(np.random.default_rng(0))
+
+    @classmethod
+    def of(cls, fit: xr.DataTree, model: pm.Model | None = None) -> "Posterior":
+        if (posterior := cls.find(fit, model)) is None:
+            raise DataError(
+                "this needs a model from one of the factories, such as be.cjs_model. "
+                "For a result of pm.sample, pass that model as model=."
+            )
+        return posterior
+
+    def _check_belongs_to(self, model: pm.Model, fit: xr.DataTree) -> None:
+        shapes = {rv.name: rv.type.shape for rv in model.free_RVs}
+        same = all(
+            name in self.dataset and self.dataset[name].shape[2:] == shape
+            for name, shape in shapes.items()
+            if None not in shape
+        )
+        if "observed_data" in fit.children and "y" in fit["observed_data"]:
+            same &= np.array_equal(fit["observed_data"]["y"], self.specification.observed)
+        if not same:
+            raise DataError(
+                "this fit did not come from the model given as model=: its variables or data differ."
+            )
+
+    @property
+    def size(self) -> int:
+        return self.dataset.sizes["chain"] * self.dataset.sizes["draw"]
+
+    @cached_property
+    def values(self) -> dict[str, np.ndarray]:
+        """Each variable with its chains end to end."""
+        ordered = self.dataset.transpose("chain", "draw", ...)
+        return {
+            str(name): array.values.reshape(self.size, *array.shape[2:]) for name, array in ordered.items()
+        }
+
+    def headline(self) -> xr.DataArray:
+        """``phi`` or ``psi`` as one number a draw: the mean over states, where it has them."""
+        variable = self.dataset[self.specification.process.headline]
+        return variable.mean([dim for dim in variable.dims if dim not in ("chain", "draw")])
+
+    def with_variable(self, name: str, values: np.ndarray, *dims: str) -> "Posterior":
+        shape = (self.dataset.sizes["chain"], self.dataset.sizes["draw"], *values.shape[1:])
+        variable = (("chain", "draw", *dims), values.reshape(shape))
+        return Posterior(self.specification, self.dataset.assign({name: variable}))
+
+    def completed(self, rng: np.random.Generator) -> "Posterior":
+        """With what one method of the Dirichlet process has and the other lacks."""
+        form, posterior = self.specification.form, self
+        if isinstance(form, DirichletProcess):
+            if "weights" not in self.values:
+                weights = weights_given_labels(rng, self.values["labels"], self._alpha(), form.max_groups)
+                posterior = posterior.with_variable("weights", weights, "group")
+            if "n_groups" not in self.values:
+                posterior = posterior.with_variable("n_groups", self._draw_group_counts(rng))
+        return posterior
+
+    def _alpha(self) -> np.ndarray:
+        prior = self.specification.priors["alpha"]
+        return np.full(self.size, prior.numbers[0]) if prior.family == "fixed" else self.values["alpha"]
+
+    def _draw_group_counts(self, rng: np.random.Generator) -> np.ndarray:
+        pool = self.specification.pool
+        occupied = np.zeros(self.values["weights"].shape, bool)
+        for part in row_parts(len(pool.examples)):
+            for piece in self.pieces(pool.examples[part]):
+                dealt = rng.multinomial(pool.counts[part], piece.membership)
+                occupied[piece.draws, : dealt.shape[2]] |= dealt.any(axis=1)
+        return occupied.sum(axis=1)
+
+    @cached_property
+    def _heaviest_first(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """The values with the sticks sorted by weight, and how many groups matter in each draw."""
+        values = {name: array for name, array in self.values.items() if name != "labels"}
+        if not isinstance(self.specification.form, DirichletProcess):
+            first = {name: array[:1] for name, array in values.items()}
+            groups = self.specification.inputs(first, self.specification.rows[:1]).p.shape[-1]
+            return values, np.full(self.size, groups)
+        order = np.argsort(-values["weights"], axis=1)
+        values |= {name: np.take_along_axis(values[name], order, axis=1) for name in ("p", "weights")}
+        remaining = values["weights"][:, ::-1].cumsum(axis=1)
+        return values, (remaining > _NEGLIGIBLE_UNITS / self.specification.n_units).sum(axis=1)
+
+    def thinned(self, draws: int) -> "Posterior":
+        """With about this many draws, evenly spaced along every chain."""
+        step = max(1, self.size // draws)
+        return (
+            self
+            if step == 1
+            else Posterior(self.specification, self.dataset.isel(draw=slice(None, None, step)))
+        )
+
+    def affordable(self) -> "Posterior":
+        """Thinned where evaluating every draw for every distinct row would take long."""
+        rows = len(self.specification.pool.examples)
+        return self.thinned(max(_FEWEST_DRAWS, int(_CELLS_IN_ALL / (rows * self._heaviest_first[1].mean()))))
+
+    def inputs(self, rows: np.ndarray, cells_a_row: int = 1) -> Iterator[tuple[np.ndarray, Inputs]]:
+        """Every draw once, in batches with about the same number of groups."""
+        values, groups = self._heaviest_first
+        order = np.argsort(-groups, kind="stable")
+        trimmed = ("p", "weights") if isinstance(self.specification.form, DirichletProcess) else ()
+        start = 0
+        while start < self.size:
+            width = groups[order[start]]
+            draws = order[start : start + max(1, _CELLS_A_PIECE // (len(rows) * width * cells_a_row))]
+            batch = {
+                name: array[draws, :width] if name in trimmed else array[draws]
+                for name, array in values.items()
+            }
+            yield draws, self.specification.inputs(batch, rows)
+            start += len(draws)
+
+    def pieces(self, rows: np.ndarray, cells_a_row: int = 1) -> Iterator[Piece]:
+        for draws, inputs in self.inputs(rows, cells_a_row):
+            log_likelihood = self.specification.log_likelihood(inputs, rows)
+            with np.errstate(divide="ignore"):
+                joint = log_likelihood + np.log(inputs.weights)
+            peak = joint.max(axis=2, keepdims=True)
+            membership = np.exp(joint - peak)
+            total = membership.sum(axis=2, keepdims=True)
+            yield Piece(draws, inputs, log_likelihood, (peak + np.log(total))[..., 0], membership / total)
+
+
+def row_parts(rows: int) -> Iterator[slice]:
+    return (slice(start, start + _ROWS_A_PIECE) for start in range(0, rows, _ROWS_A_PIECE))

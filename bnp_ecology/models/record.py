@@ -1,0 +1,99 @@
+"""Writes a specification into a fit as arrays and JSON, and reads it back. Nothing in it is code."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bnp_ecology.data import CaptureData, Histories, OccupancyData
+from bnp_ecology.heterogeneity.form import FORMS
+from bnp_ecology.likelihoods.process import PROCESSES
+from bnp_ecology.models import factories  # noqa: F401 (registers the processes)
+from bnp_ecology.models.specification import Specification
+from bnp_ecology.priors import Prior
+
+GROUP = "specification"
+
+
+def to_dataset(specification: Specification) -> xr.Dataset:
+    data = specification.data
+    arrays: dict[str, Any] = {
+        "histories": (("row", "column"), data.histories),
+        "counts": ("row", data.counts),
+    }
+    if data.ids is not None:
+        arrays["ids"] = ("row", data.ids.to_numpy())
+    design: dict[str, Any] = {"occasions": data.occasions}
+    if isinstance(data, CaptureData):
+        arrays["lost"] = ("row", data.lost.astype(np.int8))
+        design |= {"intervals": data.intervals.tolist(), "states": data.states or None}
+    elif isinstance(data, OccupancyData):
+        design["seasons"] = data.seasons if len(data.seasons) > 1 else None
+    covariates = []
+    # Users' names go in the JSON, since netCDF does not allow every name.
+    for number, (name, values) in enumerate([*data.covariates.items(), *data.visit_covariates.items()]):
+        stored, details = _stored_covariate(values)
+        dims = ("row",) if stored.ndim == 1 else ("row" if len(stored) > 1 else "all_rows", "column")
+        arrays[f"covariate_{number}"] = (dims, stored)
+        covariates.append({"name": name} | details)
+    description = {
+        "process": specification.process.name,
+        "form": {"name": specification.form.name, "options": asdict(specification.form)},
+        "priors": {
+            name: {"family": prior.family, "numbers": prior.numbers, "text": prior.text}
+            for name, prior in specification.priors.items()
+        },
+        "design": design,
+        "covariates": covariates,
+        "source": data.source,
+        "notes": data._reading_notes,
+    }
+    return xr.Dataset(arrays, attrs={"json": json.dumps(description)})
+
+
+def _stored_covariate(values: Any) -> tuple[np.ndarray, dict[str, Any]]:
+    if values.dtype == float:
+        return np.asarray(values), {}
+    categorical = isinstance(values.dtype, pd.CategoricalDtype)
+    levels = pd.Categorical(values if categorical else np.ravel(values))
+    details = {"levels": levels.categories.tolist(), "categorical": categorical}
+    return levels.codes.astype(np.int32).reshape(values.shape), details
+
+
+def _restored_covariate(stored: np.ndarray, details: dict[str, Any]) -> Any:
+    if "levels" not in details:
+        return stored
+    if details["categorical"]:
+        return pd.Categorical.from_codes(stored, details["levels"])
+    return np.array([*details["levels"], None], dtype=object)[stored]
+
+
+def _data_from(dataset: xr.Dataset, description: dict[str, Any], data_class: Any) -> Histories:
+    options = description["design"] | {
+        name: dataset[name].values for name in ("counts", "ids", "lost") if name in dataset
+    }
+    options["covariates"], options["visit_covariates"] = {}, {}
+    for number, details in enumerate(description["covariates"]):
+        stored = dataset[f"covariate_{number}"].values
+        kind = "covariates" if stored.ndim == 1 else "visit_covariates"
+        options[kind][details["name"]] = _restored_covariate(stored, details)
+    codes = dataset["histories"].values
+    labels = ["0", *(options.get("states") or ["1"])]
+    columns = {position: pd.Categorical.from_codes(column, labels) for position, column in enumerate(codes.T)}
+    data = data_class(pd.DataFrame(columns), **options)
+    data._store(source=description["source"], _reading_notes=tuple(description["notes"]))
+    return data
+
+
+def from_dataset(dataset: xr.Dataset) -> Specification:
+    description = json.loads(dataset.attrs["json"])
+    process = PROCESSES[description["process"]]
+    form = FORMS[description["form"]["name"]](**description["form"]["options"])
+    priors = {
+        name: Prior(prior["family"], tuple(prior["numbers"]), prior["text"])
+        for name, prior in description["priors"].items()
+    }
+    return Specification(process, _data_from(dataset, description, process.data_class), form, priors)
