@@ -1,0 +1,33 @@
+"""The ``bnp-ecology`` command: parses, calls, prints."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from bnp_ecology.cli.parser import build_parser
+from bnp_ecology.errors import DataError
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parsed = build_parser().parse_args(arguments)
+    module, function = parsed.command.split(":")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+            status = getattr(import_module(f"{__name__}.{module}"), function)(parsed)
+        sys.stdout.flush()
+        return status
+    except DataError as error:
+        print(f"bnp-ecology: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("bnp-ecology: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader, such as head, has seen enough. Python would complain again when it closes the stream.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0

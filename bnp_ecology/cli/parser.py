@@ -1,0 +1,100 @@
+"""The commands and their flags."""
+
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+from bnp_ecology.io.options import ReadOptions
+
+# For each process: its help, and the kind of data that it reads.
+PROCESSES = {
+    "cjs": ("survival from capture histories (Cormack-Jolly-Seber)", "captures"),
+    "occupancy": ("occupancy in one season", "occupancy"),
+}
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise ArgumentTypeError(f"expected a whole number of at least {least}, not {text!r}")
+        return int(text)
+
+    return whole_number
+
+
+def _add_json(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the results as JSON")
+
+
+def _add_reading(parser: ArgumentParser, process: str) -> None:
+    parser.add_argument("file", metavar="FILE", help="a table, a workbook, or a MARK or PRESENCE file")
+    group = parser.add_argument_group("reading the file (an ordinary one needs none of these)")
+    for name, description in ReadOptions.described(PROCESSES[process][1]).items():
+        group.add_argument("--" + name.replace("_", "-"), metavar="X", help=description.replace("%", "%%"))
+
+
+def _add_sampling(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("sampling")
+    group.add_argument("--seed", type=_at_least(0), metavar="N", help="makes the run repeatable")
+    group.add_argument("--draws", type=_at_least(1), metavar="N", help="draws kept in each chain (2000)")
+    group.add_argument("--tune", type=_at_least(0), metavar="N", help="warm-up steps in each chain (1000)")
+    group.add_argument("--chains", type=_at_least(1), metavar="N", help="number of chains (4)")
+    group.add_argument("--cores", type=_at_least(1), metavar="N", help="cores to use (all)")
+
+
+def _for_each_process(commands: Any, name: str, command: str, description: str) -> dict[str, ArgumentParser]:
+    parent = commands.add_parser(name, help=description, description=description)
+    parent.set_defaults(command=command)
+    processes = parent.add_subparsers(dest="process", required=True)
+    return {process: processes.add_parser(process, help=text) for process, (text, _) in PROCESSES.items()}
+
+
+def build_parser() -> ArgumentParser:
+    parser = _Parser(
+        prog="bnp-ecology",
+        description="Survival and occupancy when detection differs between animals or sites.",
+        epilog="Exit status: "
+        "0, 2 for bad input, 3 when results were printed but the chains did not converge.",
+    )
+    parser.add_argument("--version", action="version", version=version("bnp-ecology"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    demo = commands.add_parser("demo", help="fit the wolf sites and a simulated capture study")
+    demo.set_defaults(command="demo:demo")
+    _add_json(demo)
+    _add_sampling(demo)
+
+    for process, check in _for_each_process(
+        commands, "check", "checking:check", "show what a file holds"
+    ).items():
+        _add_json(check)
+        _add_reading(check, process)
+
+    for process, fit in _for_each_process(commands, "fit", "modelling:fit", "fit one model").items():
+        fit.add_argument(
+            "--heterogeneity", default="dp", metavar="FORM", help="dp (the default), homogeneous or finite:K"
+        )
+        _add_json(fit)
+        _add_sampling(fit)
+        _add_reading(fit, process)
+
+    for process, compare in _for_each_process(
+        commands, "compare", "modelling:compare", "fit the paper's table of models"
+    ).items():
+        compare.add_argument(
+            "--max-groups", type=_at_least(1), default=10, metavar="K", help="the largest finite mixture (10)"
+        )
+        _add_json(compare)
+        _add_sampling(compare)
+        _add_reading(compare, process)
+    return parser

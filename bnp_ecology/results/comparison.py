@@ -1,0 +1,63 @@
+"""The table that compares models."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from bnp_ecology.errors import DataError
+from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.results.criteria import waic_scores
+from bnp_ecology.sampling.diagnostics import summarise
+from bnp_ecology.sampling.verdict import Verdict
+
+
+def compare(fits: Mapping[str, xr.DataTree], *, model: Mapping[str, pm.Model] | None = None) -> pd.DataFrame:
+    """The paper's table: each fit's ``phi`` or ``psi`` and both WAICs, on the deviance scale.
+
+    Lower is better. ``delta`` is the marginal WAIC above the best, and ``delta_se`` its standard error.
+    For results of ``pm.sample``, ``model`` maps their names to their models.
+    """
+    if not isinstance(fits, Mapping) or isinstance(fits, xr.DataTree) or not fits:
+        raise DataError('compare takes fits by name, as in compare({"NP": one, "FM2": another}).')
+    rows, pointwise = {}, {}
+    reference: tuple[str, Posterior] | None = None
+    for name, fit in fits.items():
+        built = (model or {}).get(name)
+        posterior = Posterior.of(fit, built)
+        reference = reference or (name, posterior)
+        specification, other = posterior.specification, reference[1].specification
+        if specification.process.name != other.process.name or not np.array_equal(
+            specification.observed, other.observed
+        ):
+            raise DataError(
+                f"{name!r} and {reference[0]!r} were fitted to different data, so their WAICs do not compare."
+            )
+        headline = specification.process.headline
+        estimate = summarise(posterior.headline().to_dataset(name=headline), [headline]).iloc[0]
+        scores = waic_scores(posterior.affordable())
+        pointwise[name] = -2 * (scores["marginal"].fit - scores["marginal"].penalty)[specification.unit_index]
+        rows[name] = {
+            **estimate,
+            **{f"waic_{kind}": score.deviance(specification.pool.counts) for kind, score in scores.items()},
+            "converged": not Verdict.of(fit, posterior, built).problems,
+        }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+    best = pointwise[table["waic_marginal"].idxmin()]
+    table["delta"] = table["waic_marginal"] - table["waic_marginal"].min()
+    table["delta_se"] = [np.sqrt(len(best) * np.var(pointwise[name] - best)) for name in rows]
+    table.attrs["parameter"] = headline
+    order = [
+        "median",
+        "lower",
+        "upper",
+        "waic_marginal",
+        "delta",
+        "delta_se",
+        "waic_conditional",
+        "ess",
+        "r_hat",
+    ]
+    return table[[*order, "converged"]]

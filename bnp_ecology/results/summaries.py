@@ -1,0 +1,38 @@
+"""Tables of the posterior."""
+
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from bnp_ecology.errors import DataError
+from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.sampling.diagnostics import summarise
+from bnp_ecology.sampling.verdict import Verdict
+
+
+def checked_probability(prob: float) -> float:
+    if not 0 < prob < 1:
+        raise DataError(f"prob must lie between 0 and 1, as 0.95 does, but is {prob}.")
+    return prob
+
+
+def summary(fit: xr.DataTree, *, model: pm.Model | None = None, prob: float = 0.95) -> pd.DataFrame:
+    """The median, equal-tailed interval, effective draws and R-hat of each parameter.
+
+    Quantities that label switching makes meaningless are left out. For a result of ``pm.sample``, give
+    its ``model``; the draws are then checked as ``fit`` checks its own.
+    """
+    posterior = Posterior.find(fit, model)
+    draws = posterior.dataset if posterior else fit["posterior"].to_dataset()
+    return summarise(draws, Verdict.of(fit, posterior, model).reported, checked_probability(prob))
+
+
+def n_groups(fit: xr.DataTree, *, model: pm.Model | None = None) -> pd.Series:
+    """The posterior probability of each number of groups that hold at least one unit."""
+    posterior = Posterior.of(fit, model)
+    if "n_groups" not in posterior.values:
+        title = posterior.specification.form.title
+        raise DataError(f"only a Dirichlet process learns its number of groups, and this fit is: {title}.")
+    counts = pd.Series(posterior.values["n_groups"]).astype(int)
+    shares = counts.value_counts(normalize=True).reindex(range(1, counts.max() + 1), fill_value=0.0)
+    return shares.rename("probability").rename_axis("n_groups")

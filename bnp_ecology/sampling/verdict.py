@@ -1,0 +1,58 @@
+"""What a fit says about itself: its sampler, its seed, and the reasons to doubt it."""
+
+import json
+import warnings
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import pymc as pm
+import xarray as xr
+
+from bnp_ecology.errors import ConvergenceWarning, IdentifiabilityWarning
+from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.models.reported import reported_variables
+from bnp_ecology.sampling import diagnostics
+from bnp_ecology.sampling.identifiability import cautions_about
+
+_ATTRIBUTE = "verdict"
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+@dataclass(frozen=True)
+class Verdict:
+    reported: list[str]
+    problems: list[str] = field(default_factory=list)  # the draws may be wrong
+    cautions: list[str] = field(default_factory=list)  # the draws are right, but the prior matters
+
+    @classmethod
+    def judge(cls, fit: xr.DataTree, posterior: Posterior | None, reported: list[str]) -> "Verdict":
+        draws = posterior.dataset if posterior else fit["posterior"].to_dataset()
+        table = diagnostics.summarise(draws, reported)
+        problems = diagnostics.chain_problems(table, draws.sizes["draw"], fit.children.get("sample_stats"))
+        if posterior is None:
+            return cls(reported, problems)
+        problems += diagnostics.mixture_problems(posterior, fit.attrs.get("sampler", ""))
+        return cls(reported, problems, cautions_about(posterior))
+
+    @classmethod
+    def of(
+        cls, fit: xr.DataTree, posterior: Posterior | None = None, model: pm.Model | None = None
+    ) -> "Verdict":
+        """The one that ``fit`` recorded. Draws from elsewhere are judged now, with the warnings."""
+        if _ATTRIBUTE in fit.attrs:
+            return cls(**json.loads(fit.attrs[_ATTRIBUTE]))
+        reported = reported_variables(model) if model else [str(name) for name in fit["posterior"].data_vars]
+        verdict = cls.judge(fit, posterior, reported)
+        verdict.warn()
+        return verdict
+
+    def record_in(self, fit: xr.DataTree) -> None:
+        fit.attrs[_ATTRIBUTE] = json.dumps(asdict(self))
+
+    def warn(self) -> None:
+        for category, messages in (
+            (ConvergenceWarning, self.problems),
+            (IdentifiabilityWarning, self.cautions),
+        ):
+            for message in messages:
+                warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
