@@ -29,4 +29,5 @@ from .results.criteria import waic as waic
 from .results.summaries import n_groups as n_groups
 from .results.summaries import summary as summary
 from .sampling import Algorithm8 as Algorithm8
+from .sampling.collapsed.step import CollapsedStep as CollapsedStep
 from .sampling.fitting import fit as fit

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba.extending import intrinsic
 
 # Infinities and NaN keep their meaning: they mark impossible histories and rejected moves.
 _REORDERING = {"reassoc", "contract", "arcp", "nsz"}
@@ -17,7 +19,8 @@ _REORDERING = {"reassoc", "contract", "arcp", "nsz"}
 def _folder_hash(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
     kernels = [source for source in sources if b"from bnp_ecology.compiled import" in source]
-    return hashlib.sha256(b"".join([Path(__file__).read_bytes(), *kernels])).hexdigest()[:8]
+    shared = [Path(__file__).with_name(name).read_bytes() for name in ("compiled.py", "simd.py")]
+    return hashlib.sha256(b"".join(shared + kernels)).hexdigest()[:8]
 
 
 def source_hash(function: Callable[..., Any]) -> str:
@@ -34,3 +37,47 @@ def _versioned(function: Callable[..., Any]) -> Callable[..., Any]:
 def kernel(function: Callable[..., Any]) -> Any:
     """Compiles on first use, and runs without the GIL."""
     return numba.njit(cache=True, nogil=True, error_model="numpy")(_versioned(function))
+
+
+# Without reference counting an array costs nothing to pass, but none can be allocated.
+_HOT = {"nogil": True, "error_model": "numpy", "fastmath": _REORDERING, "_nrt": False}
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def hot(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing, and whose sums may be reordered."""
+    return numba.njit(cache=True, **_HOT)(_versioned(function))
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Like ``hot``, for a function that only other kernels call."""
+    return numba.njit(**_HOT, **_INTERNAL)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper that is compiled into its callers."""
+    return numba.njit(forceinline=True, **_HOT, **_INTERNAL)(function)
+
+
+@cache
+def callback(function: Callable[..., None], *arguments: Any) -> Any:
+    """Compiles a plain function, so that ``call`` can reach it by its ``address``.
+
+    A kernel that takes addresses is compiled once, whatever functions it is given.
+    """
+    options = {name: value for name, value in _HOT.items() if name != "nogil"}
+    return numba.cfunc(numba.void(*arguments), cache=True, **options)(_versioned(function))
+
+
+@intrinsic
+def call(typing: Any, address: Any, arguments: Any) -> Any:
+    """``call(address, (a, b, ...))``. The types must be those that were given to ``callback``."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kinds = [context.get_value_type(kind) for kind in arguments]
+        pointer = ir.FunctionType(context.get_value_type(numba.void), kinds).as_pointer()
+        unpacked = [builder.extract_value(values[1], position) for position in range(len(kinds))]
+        builder.call(builder.inttoptr(values[0], pointer), unpacked)
+        return context.get_dummy_value()
+
+    return numba.void(address, arguments), generate

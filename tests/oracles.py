@@ -15,10 +15,10 @@ def cjs_by_enumeration(history, phi, p):
         alive, chance = (1, *later), 1.0
         for step, t in enumerate(range(first + 1, len(history))):
             survival = phi[t - 1] * alive[step]
-            chance *= survival if alive[step + 1] else 1 - survival
+            chance = chance * (survival if alive[step + 1] else 1 - survival)
             seen = p[t] * alive[step + 1]
-            chance *= {1: seen, 0: 1 - seen, -1: 1}[history[t]]
-        total += chance
+            chance = chance * {1: seen, 0: 1 - seen, -1: 1}[history[t]]
+        total = total + chance
     return total
 
 

@@ -21,6 +21,7 @@ from bnp_ecology.results import comparison
 from bnp_ecology.results.criteria import waic_deviances
 from bnp_ecology.results.summaries import summary
 from bnp_ecology.sampling import fitting
+from bnp_ecology.sampling.settings import whole_seed
 from bnp_ecology.sampling.verdict import Verdict
 
 NOT_CONVERGED = 3
@@ -39,7 +40,7 @@ def fit_forms(
     """Fits each form, and prints its warnings under its name."""
     given = {name: getattr(arguments, name) for name in ("draws", "tune", "chains", "cores")}
     settings = {name: value for name, value in given.items() if value is not None}
-    seed = fitting.whole_seed(arguments.seed)
+    seed = whole_seed(arguments.seed)
     models = {form.title: build(Specification(PROCESSES[process], data, form)) for form in forms}
     fits = {}
     for title, model in models.items():

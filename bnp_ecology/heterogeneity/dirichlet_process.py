@@ -12,6 +12,7 @@ from bnp_ecology.arrays import Array
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.crp import CRP
 from bnp_ecology.heterogeneity.form import Form, Values
+from bnp_ecology.heterogeneity.mixing import PROCESS, Atoms, Mixing
 from bnp_ecology.heterogeneity.sticks import MOST_STICKS, stick_breaking, sticks_needed
 from bnp_ecology.likelihoods.process import Process
 from bnp_ecology.priors import UNIFORM, Prior
@@ -63,6 +64,17 @@ class DirichletProcess(Form):
         labels = CRP("labels", alpha, max_groups=self.max_groups, dims="unit")
         pm.Deterministic("n_groups", pt.zeros(self.max_groups, dtype="int64")[labels].set(1).sum())
         return {"p": p, "labels": labels}
+
+    def mixing(self, priors: Mapping[str, Prior], units: int) -> Mixing:
+        # The sampler does not truncate, so its room does not depend on max_groups.
+        room = 100 + 8 * sticks_needed(units, priors["alpha"])
+        return Mixing(PROCESS, self.max_groups, room=room, alpha=priors["alpha"])
+
+    def from_atoms(self, atoms: Atoms) -> dict[str, np.ndarray]:
+        values = atoms._asdict()
+        if self.method == "crp":
+            del values["weights_uniform"]
+        return values
 
     def groups(self, values: Values) -> tuple[Array, Array]:
         return values["p"], values["weights"]

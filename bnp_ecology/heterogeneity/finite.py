@@ -13,6 +13,7 @@ from scipy.special import gammaln
 from bnp_ecology.arrays import Array, namespace
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import Form, Values
+from bnp_ecology.heterogeneity.mixing import EQUAL, ESTIMATED, Atoms, Mixing
 from bnp_ecology.priors import UNIFORM, Prior
 
 MOST_GROUPS = 100
@@ -54,6 +55,15 @@ class FiniteMixture(Form):
         if self.weights == "estimated":
             values["weights"] = priors["weights"].declare("weights", ("group",))
         return values
+
+    def mixing(self, priors: Mapping[str, Prior], units: int) -> Mixing:
+        if self.weights == "equal":
+            return Mixing(EQUAL, self.k)
+        return Mixing(ESTIMATED, self.k, concentration=priors["weights"].numbers[0])
+
+    def from_atoms(self, atoms: Atoms) -> dict[str, np.ndarray]:
+        order = np.argsort(atoms.p, axis=-1)
+        return {name: np.take_along_axis(getattr(atoms, name), order, axis=-1) for name in self.priors}
 
     def groups(self, values: Values) -> tuple[Array, Array]:
         p = values["p"]

@@ -5,7 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
+import numpy as np
+
 from bnp_ecology.arrays import Array, shifted
+from bnp_ecology.heterogeneity.mixing import Atoms, Mixing
 from bnp_ecology.likelihoods.process import Process
 from bnp_ecology.priors import UNIFORM, Prior
 
@@ -48,6 +51,14 @@ class Form(ABC):
     @abstractmethod
     def groups(self, values: Values) -> tuple[Array, Array]:
         """Each group's detection and weight, on the last axis."""
+
+    def mixing(self, priors: Mapping[str, Prior], units: int) -> Mixing | None:
+        """What the fast sampler needs to know. Without it, NUTS samples the form."""
+        return None
+
+    def from_atoms(self, atoms: Atoms) -> dict[str, np.ndarray]:
+        """The form's variables, from the groups that the fast sampler drew."""
+        return {}
 
     def cells(self, values: Values, shift: Array, parameters: Sequence[Array]) -> tuple[Array, Array]:
         """Detection as (..., row, occasion, group) and weights as (..., row, group).

@@ -1,9 +1,18 @@
 """One detection probability for all."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+
+import numpy as np
 
 from bnp_ecology.arrays import Array, namespace
 from bnp_ecology.heterogeneity.form import Form, Values
+from bnp_ecology.heterogeneity.mixing import GRID, Mixing
+from bnp_ecology.priors import Prior
+
+
+def _place(theta: np.ndarray, log_odds: np.ndarray, mass: np.ndarray) -> None:
+    log_odds[0], mass[0] = theta[0], 1.0
 
 
 @dataclass(frozen=True)
@@ -15,6 +24,9 @@ class Homogeneous(Form):
     @property
     def title(self) -> str:
         return "Homogeneous"
+
+    def mixing(self, priors: Mapping[str, Prior], units: int) -> Mixing:
+        return Mixing(GRID, 1, parameters=("p",), place=_place)
 
     def groups(self, values: Values) -> tuple[Array, Array]:
         p = values["p"][..., None]

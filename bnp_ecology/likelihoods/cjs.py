@@ -11,7 +11,8 @@ from bnp_ecology.data import CaptureData
 from bnp_ecology.data.captures import checked_intervals, first_captures, last_captures
 from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.errors import DataError
-from bnp_ecology.likelihoods import cjs_kernels
+from bnp_ecology.likelihoods import cjs_columns, cjs_kernels, cjs_moments
+from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
 from bnp_ecology.likelihoods.ops import Likelihood
 from bnp_ecology.likelihoods.process import Parameter, Process
@@ -72,6 +73,10 @@ class CJSProcess(CaptureProcess):
 
     def log_likelihood(self, y: Array, parameters: Sequence[Array], p: Array) -> Array:
         return LIKELIHOOD(y, self.over_intervals(parameters[0]), p)
+
+    def columns(self, y: np.ndarray, slots: Slots) -> Columns:
+        kernels = cjs_moments if cjs_moments.applies(y, slots) else cjs_columns
+        return kernels.columns(y, self.detection_cells(y), self.intervals, slots)
 
     def draw(
         self,

@@ -9,7 +9,8 @@ import numpy as np
 from bnp_ecology.arrays import Array
 from bnp_ecology.data import OccupancyData
 from bnp_ecology.errors import DataError
-from bnp_ecology.likelihoods import occupancy_kernels
+from bnp_ecology.likelihoods import occupancy_columns, occupancy_kernels
+from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
 from bnp_ecology.likelihoods.ops import Likelihood
 from bnp_ecology.likelihoods.process import Parameter, Process
@@ -42,6 +43,9 @@ class OccupancyProcess(Process):
 
     def log_likelihood(self, y: Array, parameters: Sequence[Array], p: Array) -> Array:
         return LIKELIHOOD(y, parameters[0], p)
+
+    def columns(self, y: np.ndarray, slots: Slots) -> Columns:
+        return occupancy_columns.columns(y, slots.counts[-1])
 
     def draw(
         self,

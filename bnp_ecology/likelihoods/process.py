@@ -10,6 +10,7 @@ import numpy as np
 from bnp_ecology.arrays import Array, namespace
 from bnp_ecology.data import Histories
 from bnp_ecology.data.codes import NO_SURVEY
+from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.priors import UNIFORM, Prior
 
 PROCESSES: dict[str, type["Process"]] = {}
@@ -91,6 +92,10 @@ class Process(ABC):
         p_after_capture: np.ndarray | None,
     ) -> np.ndarray:
         """New histories, given each unit's own (row, occasion) detection."""
+
+    def columns(self, y: np.ndarray, slots: Slots) -> Columns | None:
+        """The likelihood as the fast sampler takes it. Without it, NUTS samples the process."""
+        return None
 
     def simulate(self, rng: np.random.Generator, template: np.ndarray, inputs: Inputs) -> np.ndarray:
         """New histories for units that each join a group at random."""

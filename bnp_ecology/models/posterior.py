@@ -114,6 +114,13 @@ class Posterior:
         prior = self.specification.priors["alpha"]
         return np.full(self.size, prior.numbers[0]) if prior.family == "fixed" else self.values["alpha"]
 
+    def heaviest_first(self) -> "Posterior":
+        """With the groups in the order that pieces have them."""
+        values = self._heaviest_first[0]
+        return self.with_variable("p", values["p"], "group").with_variable(
+            "weights", values["weights"], "group"
+        )
+
     def _draw_group_counts(self, rng: np.random.Generator) -> np.ndarray:
         pool = self.specification.pool
         occupied = np.zeros(self.values["weights"].shape, bool)
@@ -131,7 +138,7 @@ class Posterior:
             first = {name: array[:1] for name, array in values.items()}
             groups = self.specification.inputs(first, self.specification.rows[:1]).p.shape[-1]
             return values, np.full(self.size, groups)
-        order = np.argsort(-values["weights"], axis=1)
+        order = np.argsort(-values["weights"], axis=1, kind="stable")
         values |= {name: np.take_along_axis(values[name], order, axis=1) for name in ("p", "weights")}
         remaining = values["weights"][:, ::-1].cumsum(axis=1)
         return values, (remaining > _NEGLIGIBLE_UNITS / self.specification.n_units).sum(axis=1)

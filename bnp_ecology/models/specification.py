@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bnp_ecology.arrays import Array
 from bnp_ecology.data import Histories
@@ -67,6 +68,26 @@ class Specification:
         """The variables of a summary."""
         names = [*(parameter.name for parameter in self.process.parameters), *self.form.reported]
         return [name for name in names if name not in self.priors or self.priors[name].family != "fixed"]
+
+    def labelled(self, values: Mapping[str, np.ndarray], coords: Mapping[str, Any]) -> xr.Dataset:
+        """Draws as (chain, draw, ...), with the dimensions and labels that the model has."""
+        dims: dict[str, tuple[str, ...]] = {
+            "p": ("group",),
+            "weights": ("group",),
+            "weights_uniform": ("weights_break",),
+        }
+        dims |= {parameter.name: parameter.dims for parameter in self.process.parameters}
+        dataset = xr.Dataset(
+            {
+                name: (("chain", "draw", *dims.get(name, ()))[: array.ndim], array)
+                for name, array in values.items()
+            },
+            coords,
+        )
+        numbered = {dim: np.arange(1, size + 1) for dim, size in dataset.sizes.items() if dim not in coords}
+        return dataset.assign_coords(
+            numbered | {dim: list(labels) for dim, labels in self.process.coords.items() if dim in numbered}
+        )
 
     def _parameters(self, values: Values, rows: np.ndarray) -> list[Array]:
         return [

@@ -47,7 +47,9 @@ def compare(fits: Mapping[str, xr.DataTree], *, model: Mapping[str, pm.Model] | 
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
     best = pointwise[table["waic_marginal"].idxmin()]
     table["delta"] = table["waic_marginal"] - table["waic_marginal"].min()
-    table["delta_se"] = [np.sqrt(len(best) * np.var(pointwise[name] - best)) for name in rows]
+    table["delta_se"] = [
+        np.sqrt(len(best) * np.var(pointwise[name] - best, ddof=int(len(best) > 1))) for name in rows
+    ]
     table.attrs["parameter"] = headline
     order = [
         "median",

@@ -119,7 +119,7 @@ def _by_unit(values: np.ndarray, posterior: Posterior) -> xr.DataArray:
 def _totals(pointwise: xr.DataArray, penalty: xr.DataArray, draws: int) -> dict[str, Any]:
     return {
         "elpd": float(pointwise.sum()),
-        "se": float(np.sqrt(pointwise.size * pointwise.var())),
+        "se": float(np.sqrt(pointwise.size * pointwise.var(ddof=int(pointwise.size > 1)))),
         "p": float(penalty.sum()),
         "n_samples": draws,
         "n_data_points": pointwise.size,

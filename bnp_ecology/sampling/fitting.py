@@ -1,8 +1,8 @@
 """``fit``: picks a sampler, runs it, and says whether to trust the draws."""
 
-import os
+import logging
 from importlib.metadata import version
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pymc as pm
@@ -10,67 +10,131 @@ import xarray as xr
 
 from bnp_ecology.errors import DataError
 from bnp_ecology.models import record
-from bnp_ecology.models.building import is_as_built, specification_of
+from bnp_ecology.models.building import added_variables, build, is_as_built, specification_of
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.reported import reported_variables
+from bnp_ecology.models.specification import Specification
+from bnp_ecology.sampling.collapsed.problem import Problem, Unsuitable, pose, pose_model
+from bnp_ecology.sampling.collapsed.sampling import attempts
 from bnp_ecology.sampling.general import sample_general
+from bnp_ecology.sampling.settings import Settings
 from bnp_ecology.sampling.verdict import Verdict
+
+_log = logging.getLogger("bnp_ecology")
+_VERSION = version("bnp-ecology")
 
 
 def fit(
     model: pm.Model,
-    draws: int = 2000,
+    draws: int | None = None,
     *,
     tune: int = 1000,
     chains: int = 4,
     cores: int | None = None,
     random_seed: Any = None,
     progressbar: bool = True,
-    sampler: str = "auto",
+    sampler: Literal["auto", "collapsed", "pymc"] = "auto",
     **options: Any,
 ) -> xr.DataTree:
-    """Samples a model's posterior, and warns in plain words if the draws are not to be trusted."""
+    """Samples a model's posterior, and warns in plain words if the draws are not to be trusted.
+
+    The result is the DataTree that ArviZ takes, and carries what the result functions need. Its ``attrs``
+    name the sampler and the seed. A seed gives the same draws on any number of cores. Ctrl-C keeps the
+    draws made so far.
+
+    Parameters
+    ----------
+    draws : int, optional
+        For each chain. By default 4,000 where draws are cheap, and otherwise 1,000.
+    tune, chains, cores, random_seed, progressbar
+        As in ``pm.sample``. All cores are used by default.
+    sampler : str
+        ``"auto"`` takes the collapsed sampler wherever it is valid, and otherwise PyMC's own choice: NUTS,
+        with Algorithm 8 for CRP labels.
+    **options
+        Go to ``pm.sample``, and so choose PyMC's samplers: ``target_accept``, ``nuts_sampler`` and so on.
+    """
     if not isinstance(model, pm.Model):
         raise DataError(f"fit takes a PyMC model, such as be.cjs_model(data), not {type(model).__name__}.")
-    cores = _available_cores() if cores is None else cores
-    for name, value, least in (
-        ("draws", draws, 1),
-        ("tune", tune, 0),
-        ("chains", chains, 1),
-        ("cores", cores, 1),
-    ):
-        if not isinstance(value, int | np.integer) or value < least:
-            raise DataError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    seed = whole_seed(random_seed)
-    rng = np.random.default_rng(seed)
-    settings = {"draws": draws, "tune": tune, "cores": cores, "progressbar": progressbar}
-    result, sampler = sample_general(model, chains, rng, **settings, **options)
-    result.attrs |= {
-        "sampler": sampler,
-        "random_seed": str(seed),
-        "tune": tune,
-        "as_built": int(is_as_built(model)),
-        "bnp_ecology_version": version("bnp-ecology"),
-    }
-    posterior = None
-    if specification := specification_of(model):
-        posterior = Posterior(specification, result["posterior"].to_dataset()).completed(rng)
-        result["posterior"] = posterior.dataset
-        result[record.GROUP] = record.to_dataset(specification)
-    verdict = Verdict.judge(result, posterior, reported_variables(model))
-    verdict.record_in(result)
-    verdict.warn()
+    settings = Settings.checked(draws, tune, chains, cores, random_seed, progressbar)
+    problem, reason = _choose(model, sampler, options)
+    specification, reported = specification_of(model), reported_variables(model)
+    if problem is None:
+        _log.info("Using PyMC's samplers and not the collapsed one, because %s.", reason)
+        result = sample_general(model, settings, **options)
+        result.attrs["sampler_reason"] = reason
+        _finish(result, specification, settings, reported, is_as_built(model))
+    else:
+        result = _fit_collapsed(problem, settings)
+        if added := [variable.name for variable in added_variables(model)]:
+            sampled = result["posterior"].to_dataset()
+            derived = pm.compute_deterministics(sampled, var_names=added, model=model, progressbar=False)
+            result["posterior"] = sampled.merge(derived, compat="override")
+            _finish(result, specification, settings, reported, as_built=True)
+    Verdict.of(result).warn()
     return result
 
 
-def _available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _choose(model: pm.Model, sampler: str, options: dict[str, Any]) -> tuple[Problem | None, str]:
+    """What the collapsed sampler needs, or why it is not used."""
+    if sampler not in ("auto", "collapsed", "pymc"):
+        raise DataError(f"sampler must be 'auto', 'collapsed' or 'pymc', not {sampler!r}.")
+    try:
+        if sampler == "pymc" or options:
+            raise Unsuitable(f"{next(iter(options))}= is for pm.sample" if options else "they were asked for")
+        return pose_model(model), ""
+    except Unsuitable as reason:
+        if sampler == "collapsed":
+            raise DataError(f"the collapsed sampler cannot be used, because {reason}.") from None
+        return None, str(reason)
 
 
-def whole_seed(random_seed: Any) -> int:
-    """A number that can be recorded and used again, whatever kind of seed was given."""
-    if isinstance(random_seed, int | np.integer):
-        if random_seed < 0:
-            raise DataError(f"the random seed must not be negative, but is {random_seed}.")
-        return int(random_seed)
-    return int(np.random.default_rng(random_seed).integers(2**31))
+def refit(specification: Specification, settings: Settings) -> xr.DataTree:
+    """Like ``fit`` without its warnings, and builds a PyMC model only if the sampler needs one."""
+    try:
+        return _fit_collapsed(pose(specification), settings)
+    except Unsuitable:
+        result = sample_general(build(specification), settings)
+    _finish(result, specification, settings, specification.reported, as_built=True)
+    return result
+
+
+def _fit_collapsed(problem: Problem, settings: Settings) -> xr.DataTree:
+    specification, result = problem.specification, None
+    try:
+        for attempt in attempts(problem, settings):
+            # An interrupted second try has fewer draws than the first, which is then the one to keep.
+            if result is None or not attempt.attrs["interrupted"]:
+                verdict = _finish(attempt, specification, settings, specification.reported, as_built=True)
+                result = attempt
+            if verdict.mixed:
+                break
+    except KeyboardInterrupt:
+        if result is None:
+            raise
+    return result
+
+
+def _finish(
+    result: xr.DataTree,
+    specification: Specification | None,
+    settings: Settings,
+    reported: list[str],
+    as_built: bool,
+) -> Verdict:
+    """Adds what the result functions need."""
+    result.attrs |= {
+        "random_seed": str(settings.seed),
+        "tune": settings.tune,
+        "as_built": int(as_built),
+        "bnp_ecology_version": _VERSION,
+    }
+    posterior = None
+    if specification:
+        posterior = Posterior(specification, result["posterior"].to_dataset())
+        posterior = posterior.completed(np.random.default_rng([settings.seed, 1]))
+        result["posterior"] = posterior.dataset
+        result[record.GROUP] = record.to_dataset(specification)
+    verdict = Verdict.judge(result, posterior, reported)
+    verdict.record_in(result)
+    return verdict

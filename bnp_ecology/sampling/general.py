@@ -10,6 +10,7 @@ from pymc.initial_point import make_initial_point_fn
 
 from bnp_ecology.errors import ConvergenceWarning
 from bnp_ecology.heterogeneity.crp import CRPRV, concentration_and_slots
+from bnp_ecology.sampling.settings import Settings
 
 # Mixtures have narrow ridges, on which NUTS diverges at its usual 0.8.
 _TARGET_ACCEPT = 0.9
@@ -31,24 +32,28 @@ def _discrete(model: pm.Model) -> list[Any]:
     return [model.values_to_rvs[value] for value in model.discrete_value_vars]
 
 
-def sample_general(
-    model: pm.Model, chains: int, rng: np.random.Generator, **options: Any
-) -> tuple[xr.DataTree, str]:
-    """The draws, and the name of the sampler."""
-    discrete = _discrete(model)
+def sample_general(model: pm.Model, settings: Settings, **options: Any) -> xr.DataTree:
+    rng, discrete = np.random.default_rng(settings.seed), _discrete(model)
     if discrete and "initvals" not in options:
-        options["initvals"] = _dispersed_starts(model, chains, rng)
+        options["initvals"] = _dispersed_starts(model, settings.chains, rng)
     if model.continuous_value_vars and not {"step", "nuts"} & set(options):
         options.setdefault("target_accept", _TARGET_ACCEPT)
-    options.setdefault("quiet", not options["progressbar"])
+    options = {"quiet": not settings.progressbar, "compute_convergence_checks": False} | options
     with warnings.catch_warnings():
         # The caller reports these once, from the draws.
         warnings.simplefilter("ignore", ConvergenceWarning)
         fit = pm.sample(
-            model=model, chains=chains, random_seed=rng, compute_convergence_checks=False, **options
+            settings.draws or (4000 if discrete else 1000),
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=settings.cores,
+            random_seed=rng,
+            progressbar=settings.progressbar,
+            model=model,
+            **options,
         )
-    if "step" in options:
-        return fit, "user's step"
     if any(isinstance(rv.owner.op, CRPRV) for rv in discrete):
-        return fit, "algorithm8"
-    return fit, "compound" if discrete else "nuts"
+        fit.attrs["sampler"] = "algorithm8"
+    else:
+        fit.attrs["sampler"] = "compound" if discrete or "step" in options else "nuts"
+    return fit

@@ -21,6 +21,7 @@ _PACKAGE = str(Path(__file__).parents[1])
 @dataclass(frozen=True)
 class Verdict:
     reported: list[str]
+    mixed: bool  # by R-hat and effective draws
     problems: list[str] = field(default_factory=list)  # the draws may be wrong
     cautions: list[str] = field(default_factory=list)  # the draws are right, but the prior matters
 
@@ -28,11 +29,17 @@ class Verdict:
     def judge(cls, fit: xr.DataTree, posterior: Posterior | None, reported: list[str]) -> "Verdict":
         draws = posterior.dataset if posterior else fit["posterior"].to_dataset()
         table = diagnostics.summarise(draws, reported)
-        problems = diagnostics.chain_problems(table, draws.sizes["draw"], fit.children.get("sample_stats"))
+        problems = diagnostics.chain_problems(table, draws.sizes["draw"])
+        mixed = not problems
+        problems += diagnostics.sampler_problems(fit.children.get("sample_stats", xr.DataTree()))
+        if fit.attrs.get("interrupted"):
+            problems.insert(
+                0, f"Sampling was interrupted, and the fit has {draws.sizes['draw']} draws a chain."
+            )
         if posterior is None:
-            return cls(reported, problems)
-        problems += diagnostics.mixture_problems(posterior, fit.attrs.get("sampler", ""))
-        return cls(reported, problems, cautions_about(posterior))
+            return cls(reported, mixed, problems)
+        problems += diagnostics.mixture_problems(posterior, _sampler(fit))
+        return cls(reported, mixed, list(dict.fromkeys(problems)), cautions_about(posterior))
 
     @classmethod
     def of(
@@ -56,3 +63,8 @@ class Verdict:
         ):
             for message in messages:
                 warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
+
+
+def _sampler(fit: xr.DataTree) -> str:
+    by_our_step = "total_log_likelihood" in fit.children.get("sample_stats", ())
+    return fit.attrs.get("sampler", "collapsed" if by_our_step else "")

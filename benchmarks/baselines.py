@@ -1,0 +1,62 @@
+"""The models as a skilled user writes them in plain PyMC. Nothing here uses bnp_ecology.
+
+Thirty non-centred sticks, states and labels summed out, equal histories pooled, sampled by nutpie.
+Run as a script, it compiles and fits one model: baselines.py cjs|occupancy HISTORIES.npy
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import pytensor.tensor as pt
+
+STICKS = 30
+SETTINGS = {"draws": 2000, "tune": 1000, "chains": 4, "progress_bar": False}
+
+
+def dirichlet_process() -> tuple[Any, Any]:
+    """Each stick's detection probability and log weight."""
+    alpha = pm.Gamma("alpha", 1, 1)
+    log_left = pt.log(pm.Uniform("breaks", shape=STICKS - 1)) / alpha
+    log_weights = pt.zeros(STICKS)[1:].inc(log_left.cumsum())[:-1].inc(pt.log1mexp(log_left))
+    return pm.Uniform("p", shape=STICKS), log_weights
+
+
+def add_mixture(by_stick: Any, log_weights: Any, counts: np.ndarray) -> None:
+    pm.Potential("histories", pt.dot(counts, pt.logsumexp(by_stick + log_weights, axis=1)))
+
+
+def cjs(y: np.ndarray) -> pm.Model:
+    occasions = y.shape[1]
+    caught = [np.flatnonzero(history) for history in y]
+    records = [(t[-1] - t[0], len(t) - 1, occasions - 1 - t[-1]) for t in caught if t[0] < occasions - 1]
+    distinct, counts = np.unique(records, axis=0, return_counts=True)
+    span, recaptures, remaining = distinct[:, :1], distinct[:, 1:2], distinct[:, 2]
+    with pm.Model() as model:
+        phi = pm.Uniform("phi")
+        p, log_weights = dirichlet_process()
+        never_again = [pt.ones(STICKS)]
+        while len(never_again) < occasions:
+            never_again.append(1 - phi + phi * (1 - p) * never_again[-1])
+        alive = span * pt.log(phi) + recaptures * pt.log(p) + (span - recaptures) * pt.log1p(-p)
+        add_mixture(alive + pt.log(pt.stack(never_again))[remaining], log_weights, counts)
+    return model
+
+
+def occupancy(y: np.ndarray) -> pm.Model:
+    visits = y.shape[1]
+    detections = np.arange(visits + 1)[:, None]
+    with pm.Model() as model:
+        psi = pm.Uniform("psi")
+        p, log_weights = dirichlet_process()
+        occupied = pt.log(psi) + detections * pt.log(p) + (visits - detections) * pt.log1p(-p)
+        by_stick = occupied[0].set(pt.logaddexp(occupied[0], pt.log1p(-psi)))
+        add_mixture(by_stick, log_weights, np.bincount(y.sum(axis=1), minlength=visits + 1))
+    return model
+
+
+if __name__ == "__main__":
+    built = {"cjs": cjs, "occupancy": occupancy}[sys.argv[1]](np.load(sys.argv[2]))
+    nutpie.sample(nutpie.compile_pymc_model(built), seed=1, **SETTINGS)

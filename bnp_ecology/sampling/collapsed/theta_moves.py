@@ -1,0 +1,76 @@
+"""Moves of the parameters that all groups share."""
+
+import math
+
+import numpy as np
+
+from bnp_ecology.compiled import helper
+from bnp_ecology.sampling.collapsed.evaluation import add_multiple, copy, log_visibility
+from bnp_ecology.sampling.collapsed.metropolis import ALL, OUTER, decide
+from bnp_ecology.sampling.collapsed.state import Scratch, State, Target, Tuning
+from bnp_ecology.sampling.collapsed.variates import Generator, gamma, normal, two_humped
+
+_WALK_ACCEPTANCE, _LEAP_ACCEPTANCE = 0.3, 0.4
+_DEGREES_OF_FREEDOM = 8.0
+# A little past a right angle, which is a fresh draw.
+_WIDEST_ANGLE = 1.9
+
+
+@helper
+def walk(
+    rng: Generator,
+    target: Target,
+    state: State,
+    scratch: Scratch,
+    tuning: Tuning,
+    direction: int,
+    learning: float,
+) -> None:
+    """A random step along one direction."""
+    steps = tuning.steps[state.scalars[0].level]
+    copy(state.theta, scratch.theta)
+    add_multiple(scratch.theta, steps[direction] * two_humped(rng), tuning.directions[direction])
+    reach = OUTER if direction < target.settings[0].outer else ALL
+    accepted = decide(rng, target, state, scratch, tuning.following, np.int64(0), np.int64(0), reach, 0.0)
+    if learning:
+        steps[direction] *= math.exp(learning * (accepted - _WALK_ACCEPTANCE))
+
+
+@helper
+def leap(
+    rng: Generator,
+    target: Target,
+    state: State,
+    scratch: Scratch,
+    tuning: Tuning,
+    reach: int,
+    learning: float,
+) -> None:
+    """An autoregressive step that keeps a Student t fitted in tuning. Where that fits, it is a fresh draw."""
+    size = target.settings[0].outer if reach == OUTER else len(state.theta)
+    z, visible, old, new = (
+        scratch.standardised,
+        log_visibility(target, state),
+        _DEGREES_OF_FREEDOM,
+        _DEGREES_OF_FREEDOM,
+    )
+    for j in range(size):
+        z[j] = 0.0
+        for i in range(len(z)):
+            z[j] += (state.theta[i] - tuning.centre[0, i] - tuning.centre[1, i] * visible) * tuning.whitening[
+                i, j
+            ]
+        old += z[j] ** 2
+    shape, angle = (size + _DEGREES_OF_FREEDOM) / 2, tuning.angles[reach]
+    kept, noise = math.cos(angle), math.sin(angle) * math.sqrt(old / (2 * gamma(rng, shape)))
+    copy(state.theta, scratch.theta)
+    for j in range(size):
+        moved = kept * z[j] + noise * normal(rng)
+        add_multiple(scratch.theta, moved - z[j], tuning.directions[j])
+        new += moved**2
+    log_ratio = shape * math.log(new / old)
+    accepted = decide(
+        rng, target, state, scratch, tuning.following, np.int64(0), np.int64(0), reach, log_ratio
+    )
+    if learning:
+        tuning.angles[reach] = min(angle * math.exp(learning * (accepted - _LEAP_ACCEPTANCE)), _WIDEST_ANGLE)
