@@ -59,6 +59,11 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, **_HOT, **_INTERNAL)(function)
 
 
+def merged(function: Callable[..., Any]) -> Any:
+    """Pasted into its caller before compiling. Numba optimises every callee again at each level above it."""
+    return numba.njit(inline="always", **_HOT)(function)
+
+
 @cache
 def callback(function: Callable[..., None], *arguments: Any) -> Any:
     """Compiles a plain function, so that ``call`` can reach it by its ``address``.

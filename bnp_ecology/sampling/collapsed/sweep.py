@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp_ecology.compiled import helper, hot, inlined
+from bnp_ecology.compiled import helper, hot, inlined, merged
 from bnp_ecology.heterogeneity.mixing import GRID, PROCESS
 from bnp_ecology.sampling.collapsed import atom_moves, stick_moves, theta_moves
 from bnp_ecology.sampling.collapsed.evaluation import copy, log_visibility, rebuild, refresh
@@ -37,7 +37,7 @@ def _reach(rng: Generator, tuning: Tuning) -> int:
     return OUTER if level < tuning.plan[OUTER_FOLLOW] else FIXED
 
 
-@helper
+@merged
 def _move_atoms(
     rng: Generator, target: Target, state: State, scratch: Scratch, tuning: Tuning, move: int
 ) -> None:
@@ -66,7 +66,7 @@ def _move_atoms(
         stick_moves.break_remainder(rng, target, state, scratch)
 
 
-@helper
+@merged
 def _move_theta(
     rng: Generator, target: Target, state: State, scratch: Scratch, tuning: Tuning, learning: float
 ) -> None:
@@ -82,7 +82,7 @@ def _move_theta(
                 theta_moves.walk(rng, target, state, scratch, tuning, direction, learning)
 
 
-@helper
+@merged
 def _sweep(
     rng: Generator, target: Target, state: State, scratch: Scratch, tuning: Tuning, learning: float
 ) -> None:

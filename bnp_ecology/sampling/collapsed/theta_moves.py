@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bnp_ecology.compiled import helper
+from bnp_ecology.compiled import merged
 from bnp_ecology.sampling.collapsed.evaluation import add_multiple, copy, log_visibility
 from bnp_ecology.sampling.collapsed.metropolis import ALL, OUTER, decide
 from bnp_ecology.sampling.collapsed.state import Scratch, State, Target, Tuning
@@ -16,7 +16,7 @@ _DEGREES_OF_FREEDOM = 8.0
 _WIDEST_ANGLE = 1.9
 
 
-@helper
+@merged
 def walk(
     rng: Generator,
     target: Target,
@@ -36,7 +36,7 @@ def walk(
         steps[direction] *= math.exp(learning * (accepted - _WALK_ACCEPTANCE))
 
 
-@helper
+@merged
 def leap(
     rng: Generator,
     target: Target,
