@@ -73,12 +73,14 @@ def _move_theta(
     size, outer = len(state.theta), target.settings[0].outer
     # Leaps are fitted to the unheated posterior, and tuning needs every direction to be tried.
     leaps = tuning.plan[LEAP] if state.scalars[0].level == 0 else 0
+    leaps_far = leaps > 0 and tuning.angles[ALL if outer < size else OUTER] > 0.5
     for _ in range(leaps):
         for reach in range(OUTER if outer else ALL, (ALL if outer < size else OUTER) + 1):
             theta_moves.leap(rng, target, state, scratch, tuning, reach, learning)
     for _ in range(tuning.plan[WALK]):
         for direction in range(size):
-            if not leaps or learning > _SETTLED or uniform(rng) * size < 0.3:
+            cheap = direction < outer and size < 4
+            if cheap or not leaps_far or learning > _SETTLED or uniform(rng) * size < 0.3:
                 theta_moves.walk(rng, target, state, scratch, tuning, direction, learning)
 
 

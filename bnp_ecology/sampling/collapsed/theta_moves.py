@@ -8,7 +8,7 @@ from bnp_ecology.compiled import merged
 from bnp_ecology.sampling.collapsed.evaluation import add_multiple, copy, log_visibility
 from bnp_ecology.sampling.collapsed.metropolis import ALL, OUTER, decide
 from bnp_ecology.sampling.collapsed.state import Scratch, State, Target, Tuning
-from bnp_ecology.sampling.collapsed.variates import Generator, gamma, normal, two_humped
+from bnp_ecology.sampling.collapsed.variates import Generator, gamma, normal, two_humped, uniform
 
 _WALK_ACCEPTANCE, _LEAP_ACCEPTANCE = 0.3, 0.4
 _DEGREES_OF_FREEDOM = 8.0
@@ -29,7 +29,9 @@ def walk(
     """A random step along one direction."""
     steps = tuning.steps[state.scalars[0].level]
     copy(state.theta, scratch.theta)
-    add_multiple(scratch.theta, steps[direction] * two_humped(rng), tuning.directions[direction])
+    # An occasional long step gets out of a flat tail, such as that of a probability near 1.
+    step = steps[direction] * two_humped(rng) * (3.0 if uniform(rng) < 0.15 else 1.0)
+    add_multiple(scratch.theta, step, tuning.directions[direction])
     reach = OUTER if direction < target.settings[0].outer else ALL
     accepted = decide(rng, target, state, scratch, tuning.following, np.int64(0), np.int64(0), reach, 0.0)
     if learning:
