@@ -1,5 +1,6 @@
 """The ``bnp-ecology`` command: parses, calls, prints."""
 
+import io
 import os
 import sys
 import warnings
@@ -13,6 +14,9 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show is no reason to lose the results.
+        sys.stdout.reconfigure(errors="backslashreplace")
     parsed = build_parser().parse_args(arguments)
     module, function = parsed.command.split(":")
     try:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -22,12 +23,25 @@ def canonical(cell: Any) -> str | None:
     """One spelling for each code, so that 1, 1.0, " 1" and TRUE agree. None is no survey."""
     if cell is None or cell is pd.NaT:
         return None
-    text = str(cell).strip()
+    text = unicodedata.normalize("NFKC", str(cell)).strip()
     if text.lower() in MISSING_WORDS:
         return None
     if whole := re.fullmatch(r"\+?0*([0-9]+)([.,]0*)?", text):
         return whole[1]
+    # As numpy.savetxt writes them.
+    if (
+        re.fullmatch(r"[0-9]([.,][0-9]*)?[eE]\+0[0-9]", text)
+        and (number := float(text.replace(",", "."))).is_integer()
+    ):
+        return str(int(number))
     return _LOGICAL_WORDS.get(text.lower(), text)
+
+
+def _factorized(column: Any) -> tuple[np.ndarray, Any]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        index = column.array.codes
+        return index, column.array.categories[: index.max() + 1].tolist()
+    return pd.factorize(column)
 
 
 def _listed(codes: Any, name: str) -> list[str]:
@@ -69,12 +83,13 @@ class Coding:
         encoded = np.empty((len(columns), len(columns[0])), np.int8)
         unknown: set[str] = set()
         for position, column in enumerate(columns):
-            index, cells = pd.factorize(column)
+            index, cells = _factorized(column)
             codes = [canonical(cell) for cell in cells]
             values = [NO_SURVEY if code is None else self.meanings.get(code, _UNKNOWN) for code in codes]
-            unknown.update(str(code) for code, value in zip(codes, values, strict=True) if value == _UNKNOWN)
-            # factorize gives -1 for a missing value, which picks the entry added at the end.
-            encoded[position] = np.array([*values, NO_SURVEY], np.int8)[index]
+            # A missing value has the index -1, which picks the entry added at the end.
+            np.array([*values, NO_SURVEY], np.int8).take(index, out=encoded[position], mode="wrap")
+            if encoded[position].min() == _UNKNOWN:
+                unknown.update(str(codes[i]) for i in np.unique(index[encoded[position] == _UNKNOWN]))
         if unknown:
             row, position = (int(i) for i in np.argwhere(encoded.T == _UNKNOWN)[0])
             cell = canonical(np.asarray(columns[position], dtype=object)[row])

@@ -65,7 +65,11 @@ def checked_counts(counts: Any, rows: int) -> np.ndarray:
     if counts is None:
         return np.ones(rows, np.int64)
     given = one_for_each(counts, rows, "counts", "rows")
-    numbers = pd.to_numeric(pd.Series(given), errors="coerce").to_numpy(float, na_value=np.nan)
+    numbers = (
+        given
+        if given.dtype.kind in "if"
+        else pd.to_numeric(pd.Series(given), errors="coerce").to_numpy(float)
+    )
     faults = np.flatnonzero(~((numbers >= 0) & (numbers == np.floor(numbers))))
     if faults.size:
         row = int(faults[0])
@@ -142,7 +146,15 @@ def checked_visit_covariates(covariates: Any, shape: Sequence[int]) -> dict[str,
                 f"the visit covariate {name!r} has {' x '.join(map(str, np.shape(values)))} values, but the "
                 f"histories are {shape[0]} x {shape[1]}. Give one for each cell, or one for each occasion."
             )
-        cells = _plain_column(array.ravel())
-        plain = cells.to_numpy() if cells.dtype == float else cells.to_numpy(object, na_value=None)
+        if array.dtype.kind in "fiub":
+            plain = array.astype(float)
+        else:
+            index, distinct = pd.factorize(array.ravel())
+            levels = _plain_column(distinct)
+            plain = (
+                np.append(levels, np.nan)[index]
+                if levels.dtype == float
+                else np.array([*levels, None], object)[index]
+            )
         checked[str(name)] = read_only(plain.reshape(array.shape))
     return checked

@@ -71,11 +71,15 @@ def _guess_separator(lines: Sequence[str]) -> str:
 
 
 def single_spaced(content: bytes) -> bytes:
-    content = content.replace(b"\t", b" ")
-    for run in (b" " * 16, b" " * 4, b"  "):
-        while run in content:
-            content = content.replace(run, b" ")
-    return content.replace(b" \n", b"\n").replace(b"\n ", b"\n").strip(b" ")
+    """One space between the cells of a line, and none around them."""
+    if not content.strip(b" \t"):
+        return b""
+    characters = np.frombuffer(content.replace(b"\t", b" "), np.uint8)
+    spaces = characters == ord(" ")
+    spare = spaces & np.r_[(spaces | (characters == ord("\n")))[1:], True]
+    characters = characters[~spare] if spare.any() else characters
+    spare = (characters == ord(" ")) & np.r_[True, characters[:-1] == ord("\n")]
+    return (characters[~spare] if spare.any() else characters).tobytes()
 
 
 def _after_lines(content: bytes, lines: int) -> int:
@@ -101,7 +105,7 @@ def read_delimited(text: Text, options: ReadOptions) -> Table:
         content = single_spaced(content)
     elif f'{separator} "'.encode() in content[:MAX_LINE_BYTES]:
         content = content.replace(f'{separator} "'.encode(), f'{separator}"'.encode())
-    if content.count(b'"') % 2:
+    if b'"' in content and content.count(b'"') % 2:
         # Otherwise an open quotation would silently swallow the rows after it.
         for _ in _records(b"\n" * skipped + content, separator, strict=True):
             pass
@@ -110,7 +114,7 @@ def read_delimited(text: Text, options: ReadOptions) -> Table:
     sample = list(islice(filled, _SAMPLE_LINES))
     if (widest := max((len(cells) for *_, cells in sample), default=0)) > MAX_COLUMNS:
         raise DataError(f"there are {widest:,} columns, and the limit is {MAX_COLUMNS:,}.")
-    rows = [[cell.strip() for cell in cells] for *_, cells in sample[: max(60, 20_000 // max(1, widest))]]
+    rows = [[cell.strip() for cell in cells] for *_, cells in sample[: max(60, 1000 // max(1, widest))]]
     heading = find_heading(rows, options)
     above = sample[heading.first_data_row - 1][1] if heading.first_data_row else 0
     body = content[_after_lines(content, above) :]
@@ -121,7 +125,7 @@ def read_delimited(text: Text, options: ReadOptions) -> Table:
         return f"row {skipped + above + next(islice(whole_rows, row, None))}"
 
     try:
-        columns = _split(body, separator, width)
+        columns = split_columns(body, separator, width)
     except pa.ArrowInvalid:
         raise _unequal_rows(body, separator, heading, skipped + above) from None
     shown = decimal_mark_shown({cell for row in rows[heading.first_data_row :] for cell in row})
@@ -135,15 +139,13 @@ def _is_blank(line: str, separator: str) -> bool:
     return not line.replace(separator, "").replace('""', "").strip()
 
 
-def _split(body: bytes, separator: str, width: int) -> list[pa.ChunkedArray]:
+def split_columns(body: bytes, separator: str, width: int) -> list[pa.ChunkedArray]:
     if not body or body.isspace():
         raise DataError("there are no rows of data.")
     names = [str(position) for position in range(width)]
     return arrow_csv.read_csv(
         pa.BufferReader(body if body.endswith(b"\n") else body + b"\n"),
-        arrow_csv.ReadOptions(
-            column_names=names, block_size=max(8 * MAX_LINE_BYTES, 20_000 * width), use_threads=False
-        ),
+        arrow_csv.ReadOptions(column_names=names, block_size=max(2 * MAX_LINE_BYTES, 20_000 * width)),
         arrow_csv.ParseOptions(
             delimiter=separator,
             newlines_in_values=b'"' in body,

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from bnp_ecology.errors import DataError, option
@@ -22,6 +23,7 @@ class Heading(NamedTuple):
     notes: list[str]
 
 
+@lru_cache(maxsize=10_000)
 def _is_word(cell: str) -> bool:
     return not (
         is_number(cell)
@@ -32,7 +34,7 @@ def _is_word(cell: str) -> bool:
 
 def _names_columns(row: Row, below: Sequence[Row]) -> bool:
     """Whether this row is a header for the rows below it."""
-    cells = [cell for cell in row if cell]
+    cells, below = [cell for cell in row if cell], below[:20]
     numbered = [family.suffixes for family in families(row) if len(family.positions) > 1]
     if not below or any(plain(cell) in STRING_COLUMNS[::2] for cell in cells):
         return any(map(_is_word, cells)) or any(map(as_years, numbered))
@@ -70,6 +72,8 @@ def _is_title(row: Row, below: Sequence[Row], width: int) -> bool:
     cells = [cell for cell in row if cell]
     if not below or not any(re.search(r"[^\W\d]", cell) for cell in cells if _is_word(cell)):
         return False
+    if len(cells) == len(row) == width > 1 and families(row):
+        return False
     header_follows = any(
         len(other) >= width - 1
         and sum(map(bool, other)) > min(1, width - 1)
@@ -81,11 +85,7 @@ def _is_title(row: Row, below: Sequence[Row], width: int) -> bool:
     if len(cells) == 1 and width > 1:
         # A first site that was never surveyed looks like a title that a spreadsheet has padded.
         return header_follows or len(row) == 1 or not _is_word(below[0][row.index(cells[0])])
-    return (
-        header_follows
-        and sum(map(is_number, cells)) <= len(cells) / 2
-        and (len(cells) < width or len(row) != width or not families(row)[:1] or width == 1)
-    )
+    return header_follows and sum(map(is_number, cells)) <= len(cells) / 2
 
 
 def find_heading(rows: Sequence[Row], options: ReadOptions) -> Heading:

@@ -30,6 +30,7 @@ class ReadOptions:
     unit_covariates: Columns = _option("numbered columns, or their stems, that are not visit covariates")
     occasion: Columns = _option("in a long table, the column of occasions or dates")
     result: Columns = _option("in a long table, the column that says what was seen, or 'none'")
+    season: Columns = _option("in a long table, the column of seasons, or 'none'", "occupancy")
     date_format: str | None = _option("how dates are written, such as %d/%m/%Y")
     occasions: int | str | None = _option("the number of occasions, where a file does not show it")
     groups: int | str | Sequence[str] | None = _option("in a MARK file, the number of groups or their names")

@@ -14,6 +14,7 @@ from bnp_ecology.data.codes import canonical
 from bnp_ecology.data.limits import check_size
 from bnp_ecology.data.validation import first_repeat
 from bnp_ecology.errors import CellError, DataError, option
+from bnp_ecology.io.cells import characters_of
 from bnp_ecology.io.names import intervals_between
 from bnp_ecology.io.options import ReadOptions
 
@@ -97,6 +98,13 @@ class Parsed:
 
 def split_histories(strings: pd.Series, occasions: int | None) -> list[pd.Categorical]:
     """History strings as one column an occasion. Given their length, stripped zeros are put back."""
+    if strings.dtype.kind == "f":
+        strings = strings.map(lambda number: f"{number:.0f}" if 0 <= number < 1e15 else "")
+    first = str(strings.iloc[0])
+    if occasions is None and strings.dtype == "str" and first.replace(".", "").isalnum():
+        check_size(len(strings), len(first))
+        if columns := characters_of(pa.array(strings), len(first)):
+            return columns
     text = pc.utf8_trim(pa.chunked_array(pa.array(strings.astype("str").fillna(""))), " \t\xa0'\"=").cast(
         pa.large_string()
     )
@@ -115,14 +123,7 @@ def split_histories(strings: pd.Series, occasions: int | None) -> list[pd.Catego
         )
     if lengths.min() < width:
         text = pc.utf8_lpad(text, width, "0")
-    joined = text.combine_chunks()
-    offsets = np.frombuffer(joined.buffers()[1], np.int64)[joined.offset :][[0, len(joined)]]
-    characters = np.frombuffer(joined.buffers()[2], np.uint8)[offsets[0] : offsets[1]]
-    if len(characters) != len(joined) * width:
-        row = int(np.argmax(~pc.string_is_ascii(joined).to_numpy(zero_copy_only=False)))
-        raise CellError(
-            f"the history {joined[row].as_py()[:40]!r} holds a character that is not a code.", row
-        )
-    alphabet = pd.CategoricalDtype([chr(code) for code in range(128)])
-    by_occasion = np.ascontiguousarray(characters.view(np.int8).reshape(-1, width).T)
-    return [pd.Categorical.from_codes(column, dtype=alphabet, validate=False) for column in by_occasion]
+    if (columns := characters_of(text, width)) is None:
+        row = int(pc.match_substring_regex(text, "[^ -}]").to_numpy(zero_copy_only=False).argmax())
+        raise CellError(f"the history {text[row].as_py()[:40]!r} holds a character that is not a code.", row)
+    return columns

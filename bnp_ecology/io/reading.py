@@ -10,11 +10,16 @@ from bnp_ecology.data import CaptureData, OccupancyData
 from bnp_ecology.errors import DataError, option
 from bnp_ecology.io.delimited import read_delimited
 from bnp_ecology.io.history_columns import find_history
+from bnp_ecology.io.long import has_long_columns, read_long
+from bnp_ecology.io.mark import looks_like_mark, read_mark
+from bnp_ecology.io.names import HISTORY_STEMS, plain
 from bnp_ecology.io.options import ReadOptions
 from bnp_ecology.io.parsed import Parsed
+from bnp_ecology.io.presence import read_presence
 from bnp_ecology.io.table import Table
 from bnp_ecology.io.text import open_file, read_text
 from bnp_ecology.io.wide import read_wide
+from bnp_ecology.io.workbook import Rows, read_sheets, sheet_table
 
 type Source = str | os.PathLike[str] | pd.DataFrame
 
@@ -57,15 +62,60 @@ def _read(source: Source, kind: str, given: dict[str, Any]) -> Any:
 def _parse(source: Source, kind: str, options: ReadOptions) -> Parsed:
     if isinstance(source, pd.DataFrame):
         return _read_table(Table.from_frame(source, options.decimal), kind, options)
-    with open_file(Path(source).expanduser()) as file:
+    path = Path(source).expanduser()
+    with open_file(path) as file:
+        if file.peek(4).startswith(b"PK\x03\x04"):
+            return _read_table(_chosen_sheet(read_sheets(file, options), kind, options), kind, options)
         text = read_text(file, options.encoding)
+    named = options.format or path.suffix.lower().removeprefix(".")
+    if named == "pao":
+        return read_presence(text, kind, options)
+    if named == "inp" or (options.format is None and looks_like_mark(text)):
+        return read_mark(text, kind, options)
     return _read_table(read_delimited(text, options), kind, options)
 
 
+def _chosen_sheet(sheets: dict[str, Rows], kind: str, options: ReadOptions) -> Table:
+    if len(sheets) == 1:
+        return sheet_table(*sheets.popitem(), options)
+    candidates: dict[str, Table] = {}
+    for name, rows in sheets.items():
+        try:
+            table = sheet_table(name, rows, options)
+        except DataError:
+            continue
+        if has_long_columns(table, kind) or find_history(table, options):
+            candidates[name] = table
+    if len(candidates) != 1:
+        listed = list(candidates or sheets)
+        raise DataError(
+            f"the histories could be in the sheets {' or '.join(map(repr, listed))}. "
+            f"Say which, as in {option('sheet', listed[0])}."
+        )
+    name, table = candidates.popitem()
+    table.notes.append(
+        f"Sheet {name!r} was read, as the only one with histories. To change that, give {option('sheet')}."
+    )
+    return table
+
+
 def _read_table(table: Table, kind: str, options: ReadOptions) -> Parsed:
-    if history := find_history(table, options):
+    if options.format == "long" or options.occasion is not None:
+        return read_long(table, kind, options)
+    history = find_history(table, options)
+    # Numbered covariates, such as x1 and x2, do not make a long table wide.
+    doubtful = history is None or (
+        options.history is None and plain(history.stem) not in HISTORY_STEMS - {"x", "v"}
+    )
+    if options.format is None and doubtful and has_long_columns(table, kind, with_result=history is not None):
+        table.notes.append(
+            f"The table was read as long, with one row a record. To change that, give {option('format')}."
+        )
+        return read_long(table, kind, options)
+    if history:
         return read_wide(table, history, kind, options)
     raise DataError(
         f"no histories were found in the columns {table.listed(range(len(table.names)), 12)}. "
-        f"Name their columns, as in {option('history', '2-5')}."
+        f"Name their columns, "
+        f"as in {option('history', '2-5')}; or for a long table give {option('id')} and {option('occasion')}."
     )

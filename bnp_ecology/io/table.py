@@ -14,7 +14,7 @@ from bnp_ecology.io import cells
 from bnp_ecology.io.names import plain
 from bnp_ecology.io.options import Columns, as_list
 
-SAMPLE_ROWS = 500
+SAMPLE_ROWS = 200
 
 
 @dataclass
@@ -75,9 +75,10 @@ class Table:
     def sample(self, position: int) -> list[str]:
         """Cells from the whole length of a column."""
         column = self.columns[position]
-        return (
-            column.iloc[:: max(1, len(column) // SAMPLE_ROWS)].astype("str").fillna("").str.strip().tolist()
-        )
+        return [
+            "" if pd.isna(cell) else str(cell).strip()
+            for cell in column.array[:: max(1, len(column) // SAMPLE_ROWS)].tolist()
+        ]
 
     def select(self, wanted: Columns, name: str) -> list[int]:
         """The positions of the columns that an option names."""
@@ -162,7 +163,7 @@ class Table:
         if (numbers := self.numbers(position)) is not None:
             return numbers
         sample = [cell for cell in self.sample(position) if not cells.is_missing(cell)]
-        if sum(map(cells.is_number, sample)) > len(sample) / 2:
+        if sum(map(cells.is_number, sample)) > len(sample) / 5:
             row, word = self._first_word(position)
             self.notes.append(
                 f"Column {self.name_of(position)!r} was read as text, "

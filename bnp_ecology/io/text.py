@@ -1,9 +1,10 @@
 """The one layer that turns a file into UTF-8 with plain line ends."""
 
 import codecs
+import unicodedata
 from dataclasses import dataclass, field
+from io import BufferedReader
 from pathlib import Path
-from typing import BinaryIO
 
 from bnp_ecology.errors import DataError, option
 
@@ -39,7 +40,7 @@ class Text:
         return self.content.count(b"\n", 0, offset) + 1
 
 
-def open_file(path: Path) -> BinaryIO:
+def open_file(path: Path) -> BufferedReader:
     try:
         if (size := path.stat().st_size) > MAX_FILE_BYTES:
             raise DataError(
@@ -50,7 +51,7 @@ def open_file(path: Path) -> BinaryIO:
         raise DataError(f"it cannot be read: {error.strerror}. Check the path.") from None
 
 
-def read_text(file: BinaryIO, encoding: str | None) -> Text:
+def read_text(file: BufferedReader, encoding: str | None) -> Text:
     start = file.read(_PROBE_BYTES)
     for signature, kind in _OTHER_KINDS.items():
         if start.startswith(signature):
@@ -89,14 +90,16 @@ def _as_utf8(raw: bytes, encoding: str | None, notes: list[str]) -> bytes:
     if encoding is None and raw.isascii():
         return raw
     try:
-        return raw.decode(encoding or "utf-8").encode()
+        # One spelling for each accented letter, so that names that look the same are the same.
+        return unicodedata.normalize("NFC", raw.decode(encoding or "utf-8")).encode()
     except LookupError:
         raise DataError(f"{encoding!r} is not a text encoding. Try utf-8, utf-16 or cp1252.") from None
     except UnicodeError as error:
         line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        if encoding is not None:
+        # A file that is partly UTF-8 is damaged, or is in some other encoding than Windows-1252.
+        if encoding is not None or not raw.decode(errors="ignore").isascii():
             raise DataError(
-                f"row {line}: this is not {encoding} text. Give the file's {option('encoding')}."
+                f"row {line}: this is not {encoding or 'UTF-8'} text. Give the file's {option('encoding')}."
             ) from None
     notes.append(
         f"The file is not UTF-8, and was read as Windows-1252. "

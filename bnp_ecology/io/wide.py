@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bnp_ecology.data.codes import canonical
 from bnp_ecology.data.occupancy import visits_by_season
 from bnp_ecology.errors import DataError, option
 from bnp_ecology.io import cells, names
@@ -17,7 +18,7 @@ from bnp_ecology.io.table import Table
 
 
 def read_wide(table: Table, history: Family, kind: str, options: ReadOptions) -> Parsed:
-    positions = history.positions
+    positions, in_strings = history.positions, not history.suffixes
     if options.history is None:
         order = "" if positions == sorted(positions) else ", in that order"
         table.notes.append(
@@ -26,13 +27,16 @@ def read_wide(table: Table, history: Family, kind: str, options: ReadOptions) ->
         )
 
     def place(row: int, occasion: int | None) -> str:
-        if occasion is None or history.suffixes:
+        if occasion is None or not in_strings:
             return table.place(row, None if occasion is None else positions[occasion])
         return f"{table.place(row, positions[0])}, occasion {occasion + 1}"
 
-    if history.suffixes:
+    if not in_strings:
         parsed = Parsed(
-            [table.columns[position] for position in positions], place, table.notes, times=history.suffixes
+            [cells.as_codes(table.columns[position]) for position in positions],
+            place,
+            table.notes,
+            times=history.suffixes,
         )
         parsed.occasions = [table.name_of(position) for position in positions] if table.has_header else None
     else:
@@ -45,7 +49,25 @@ def read_wide(table: Table, history: Family, kind: str, options: ReadOptions) ->
         history = history._replace(suffixes=[str(number + 1) for number in range(len(parsed.columns))])
     taken = _read_roles(table, parsed, list(positions), kind, options)
     _read_covariates(table, parsed, history, taken, options)
+    _check_for_second_header(table, parsed)
     return parsed
+
+
+def _check_for_second_header(table: Table, parsed: Parsed) -> None:
+    """A row of units under the header would pass for a site that was never surveyed."""
+    if all(canonical(column[0]) is None for column in parsed.columns):
+        for position in range(len(table.names)):
+            first, *rest = table.sample(position)
+            if (
+                not (cells.is_missing(first) or cells.is_number(first))
+                and rest
+                and all(map(cells.is_number, rest))
+            ):
+                raise DataError(
+                    f"{table.place(0, position)}: "
+                    f"{first[:40]!r} stands above numbers, in a row with no history. "
+                    "If this row gives units of measurement, remove it."
+                )
 
 
 def _read_roles(table: Table, parsed: Parsed, taken: list[Any], kind: str, options: ReadOptions) -> set[Any]:
