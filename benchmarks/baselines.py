@@ -57,6 +57,25 @@ def occupancy(y: np.ndarray) -> pm.Model:
     return model
 
 
+def occupancy_with_covariates(y: np.ndarray, on_psi: np.ndarray, on_p: np.ndarray) -> pm.Model:
+    """The slopes of psi are uncorrelated and scaled as bnp_ecology's default priors have them."""
+    detections, visits = y.sum(axis=1)[:, None], y.shape[1]
+    to_slopes = 1.5 * np.linalg.inv(np.linalg.cholesky(np.cov(on_psi.T, bias=True))).T
+    with pm.Model() as model:
+        slopes = pt.dot(to_slopes, pm.Normal("z", shape=on_psi.shape[1]))
+        centre = pm.Logistic("centre")
+        pm.Deterministic("psi_coef", pt.concatenate([[centre - pt.dot(on_psi.mean(axis=0), slopes)], slopes]))
+        occupancy_odds = (centre + pt.dot(on_psi - on_psi.mean(axis=0), slopes))[:, None]
+        p, log_weights = dirichlet_process()
+        log_odds = pm.math.logit(p) + pm.Normal("p_coef", 0, 1.5 / on_p.std()) * (on_p - on_p.mean())[:, None]
+        occupied = pt.logsumexp(
+            detections * log_odds - visits * pt.softplus(log_odds) + log_weights, axis=1, keepdims=True
+        )
+        either = pt.where(detections > 0, occupancy_odds + occupied, pt.softplus(occupancy_odds + occupied))
+        pm.Potential("histories", (either - pt.softplus(occupancy_odds)).sum())
+    return model
+
+
 if __name__ == "__main__":
     built = {"cjs": cjs, "occupancy": occupancy}[sys.argv[1]](np.load(sys.argv[2]))
     nutpie.sample(nutpie.compile_pymc_model(built), seed=1, **SETTINGS)

@@ -26,6 +26,9 @@ from .models.simulators import simulate_occupancy as simulate_occupancy
 from .results.comparison import compare as compare
 from .results.criteria import loo as loo
 from .results.criteria import waic as waic
+from .results.detection import detection_distribution as detection_distribution
+from .results.latent import latent_states as latent_states
+from .results.prediction import predict as predict
 from .results.summaries import n_groups as n_groups
 from .results.summaries import summary as summary
 from .sampling import Algorithm8 as Algorithm8

@@ -1,5 +1,9 @@
 """The errors and warnings that the package raises."""
 
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
 
 class DataError(ValueError):
     """The input cannot be used. The message gives the place, the cause and the remedy."""
@@ -23,6 +27,12 @@ class ConvergenceWarning(UserWarning):
 
 class IdentifiabilityWarning(UserWarning):
     """The draws are right, but the prior and not the data decides part of the answer."""
+
+
+def warn(messages: Iterable[str], category: type[Warning]) -> None:
+    """Points at the user's own line."""
+    for message in messages:
+        warnings.warn(message, category, skip_file_prefixes=(str(Path(__file__).parent),))
 
 
 def option(name: str, value: object = None) -> str:

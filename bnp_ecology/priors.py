@@ -25,7 +25,8 @@ class Prior:
     """A family and its numbers.
 
     beta (a, b, lower, upper), gamma (shape, rate), normal (mean, sd), halfnormal (sd), dirichlet
-    (concentration), fixed (value), or custom, which holds the user's own PyMC distribution.
+    (concentration), fixed (value), whitened (the default for coefficients), or custom, which holds the
+    user's own PyMC distribution.
     """
 
     family: str
@@ -35,7 +36,12 @@ class Prior:
 
     @property
     def support(self) -> Support:
-        supports: dict[str, Support] = {"beta": "probability", "normal": "real", "dirichlet": "simplex"}
+        supports: dict[str, Support] = {
+            "beta": "probability",
+            "normal": "real",
+            "whitened": "real",
+            "dirichlet": "simplex",
+        }
         return supports.get(self.family, "positive")
 
     @property
@@ -82,6 +88,8 @@ class Prior:
         match self.family, self.numbers:
             case "custom", _:
                 return self.text
+            case "whitened", _:
+                return "Normal, with an SD of 1.5 on the logit scale for each term over the data"
             case "fixed", _:
                 return f"fixed at {numbers[0]}"
             case "beta", (1, 1, _, _):

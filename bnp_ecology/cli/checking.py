@@ -10,7 +10,7 @@ from bnp_ecology.io.reading import read_captures, read_occupancy
 
 
 def read(arguments: Namespace) -> Histories:
-    kind = PROCESSES[arguments.process][1]
+    kind = PROCESSES[arguments.process].reads
     options = {name: getattr(arguments, name) for name in ReadOptions.described(kind)}
     return (read_captures if kind == "captures" else read_occupancy)(arguments.file, **options)
 

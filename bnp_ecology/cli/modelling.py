@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from bnp_ecology.cli import printing
+from bnp_ecology.cli import parser, printing
 from bnp_ecology.cli.checking import read
 from bnp_ecology.data import Histories
 from bnp_ecology.heterogeneity import Form
@@ -41,7 +41,10 @@ def fit_forms(
     given = {name: getattr(arguments, name) for name in ("draws", "tune", "chains", "cores")}
     settings = {name: value for name, value in given.items() if value is not None}
     seed = whole_seed(arguments.seed)
-    models = {form.title: build(Specification(PROCESSES[process], data, form)) for form in forms}
+    formulas = {name: getattr(arguments, name, None) for name in parser.PROCESSES[process].formulas}
+    models = {
+        form.title: build(Specification(PROCESSES[process], data, form, None, formulas)) for form in forms
+    }
     fits = {}
     for title, model in models.items():
         print(f"fitting: {title}", file=sys.stderr)

@@ -3,14 +3,22 @@
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from importlib.metadata import version
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from bnp_ecology.io.options import ReadOptions
 
-# For each process: its help, and the kind of data that it reads.
+
+class ProcessFlags(NamedTuple):
+    """What the parser needs to know of a process without importing PyMC."""
+
+    help: str
+    reads: str
+    formulas: tuple[str, ...]
+
+
 PROCESSES = {
-    "cjs": ("survival from capture histories (Cormack-Jolly-Seber)", "captures"),
-    "occupancy": ("occupancy in one season", "occupancy"),
+    "cjs": ProcessFlags("survival from capture histories (Cormack-Jolly-Seber)", "captures", ("phi", "p")),
+    "occupancy": ProcessFlags("occupancy in one season", "occupancy", ("psi", "p")),
 }
 
 
@@ -39,7 +47,7 @@ def _add_json(parser: ArgumentParser) -> None:
 def _add_reading(parser: ArgumentParser, process: str) -> None:
     parser.add_argument("file", metavar="FILE", help="a table, a workbook, or a MARK or PRESENCE file")
     group = parser.add_argument_group("reading the file (an ordinary one needs none of these)")
-    for name, description in ReadOptions.described(PROCESSES[process][1]).items():
+    for name, description in ReadOptions.described(PROCESSES[process].reads).items():
         group.add_argument("--" + name.replace("_", "-"), metavar="X", help=description.replace("%", "%%"))
 
 
@@ -57,11 +65,20 @@ def _add_sampling(parser: ArgumentParser) -> None:
     group.add_argument("--cores", type=_at_least(1), metavar="N", help="cores to use (all)")
 
 
+def _add_model(parser: ArgumentParser, process: str) -> None:
+    group = parser.add_argument_group("covariates")
+    for name in PROCESSES[process].formulas:
+        group.add_argument(f"--{name}", metavar="FORMULA", help=f"a formula for {name}, such as '~ x + z'")
+    _add_json(parser)
+    _add_sampling(parser)
+    _add_reading(parser, process)
+
+
 def _for_each_process(commands: Any, name: str, command: str, description: str) -> dict[str, ArgumentParser]:
     parent = commands.add_parser(name, help=description, description=description)
     parent.set_defaults(command=command)
     processes = parent.add_subparsers(dest="process", required=True)
-    return {process: processes.add_parser(process, help=text) for process, (text, _) in PROCESSES.items()}
+    return {process: processes.add_parser(process, help=flags.help) for process, flags in PROCESSES.items()}
 
 
 def build_parser() -> ArgumentParser:
@@ -89,9 +106,7 @@ def build_parser() -> ArgumentParser:
         fit.add_argument(
             "--heterogeneity", default="dp", metavar="FORM", help="dp (the default), homogeneous or finite:K"
         )
-        _add_json(fit)
-        _add_sampling(fit)
-        _add_reading(fit, process)
+        _add_model(fit, process)
 
     for process, compare in _for_each_process(
         commands, "compare", "modelling:compare", "fit the paper's table of models"
@@ -99,7 +114,5 @@ def build_parser() -> ArgumentParser:
         compare.add_argument(
             "--max-groups", type=_at_least(1), default=10, metavar="K", help="the largest finite mixture (10)"
         )
-        _add_json(compare)
-        _add_sampling(compare)
-        _add_reading(compare, process)
+        _add_model(compare, process)
     return parser

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from bnp_ecology.arrays import Array, shifted
+from bnp_ecology.arrays import Array, is_symbolic, shifted
 from bnp_ecology.heterogeneity.mixing import Atoms, Mixing
 from bnp_ecology.likelihoods.process import Process
 from bnp_ecology.priors import UNIFORM, Prior
@@ -21,6 +21,7 @@ type Values = Mapping[str, Array]
 @dataclass(frozen=True)
 class Form(ABC):
     name: ClassVar[str]
+    continuous: ClassVar[bool] = False  # its groups are the nodes of a quadrature, and hold no units
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -66,5 +67,15 @@ class Form(ABC):
         ``shift`` is the covariates' effect on logit ``p``, (..., row, occasion), or None.
         """
         p, weights = self.groups(values)
-        p = p[..., None, None, :]
-        return p if shift is None else shifted(p, shift[..., None]), weights[..., None, :]
+        return with_shift(p[..., None, None, :], shift), weights[..., None, :]
+
+
+def with_shift(p: Array, shift: Array) -> Array:
+    """(..., row, occasion, group), from groups on the last axis and the covariates' effect, or None."""
+    if shift is None:
+        return p
+    if is_symbolic(p, shift):
+        return shifted(p, shift[..., None])
+    # In odds, so that no exp is taken over the whole array.
+    odds = p * np.exp(np.clip(shift, -600, 600))[..., None]
+    return odds / (odds + (1 - p))

@@ -14,7 +14,7 @@ from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods import cjs_columns, cjs_kernels, cjs_moments
 from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
-from bnp_ecology.likelihoods.ops import Likelihood
+from bnp_ecology.likelihoods.ops import Likelihood, contiguous
 from bnp_ecology.likelihoods.process import Parameter, Process
 
 LIKELIHOOD = Likelihood("cjs", cjs_kernels.log_likelihood, cjs_kernels.gradient)
@@ -34,6 +34,9 @@ class CaptureProcess(Process):
     def template(self, y: np.ndarray) -> np.ndarray:
         return np.where(np.arange(y.shape[1]) == first_captures(y)[:, None], y, np.minimum(y, 0))
 
+    def followed(self, y: np.ndarray) -> np.ndarray:
+        return np.arange(y.shape[1]) >= first_captures(y)[:, None]
+
     def detection_cells(self, y: np.ndarray) -> np.ndarray:
         return (np.arange(y.shape[1]) > first_captures(y)[:, None]) & (y != NO_SURVEY)
 
@@ -48,6 +51,7 @@ class CaptureProcess(Process):
 class CJSProcess(CaptureProcess):
     name = "cjs"
     title = "Cormack-Jolly-Seber"
+    latent = ("alive", ("occasion",))
 
     @classmethod
     def of(cls, data: CaptureData) -> Self:
@@ -73,6 +77,12 @@ class CJSProcess(CaptureProcess):
 
     def log_likelihood(self, y: Array, parameters: Sequence[Array], p: Array) -> Array:
         return LIKELIHOOD(y, self.over_intervals(parameters[0]), p)
+
+    def smooth(
+        self, y: np.ndarray, parameters: Sequence[np.ndarray], p: np.ndarray, membership: np.ndarray
+    ) -> np.ndarray:
+        arrays = (self.over_intervals(parameters[0]), p, membership)
+        return cjs_kernels.alive(*contiguous(y, *arrays))
 
     def columns(self, y: np.ndarray, slots: Slots) -> Columns:
         kernels = cjs_moments if cjs_moments.applies(y, slots) else cjs_columns

@@ -98,3 +98,21 @@ def gradient(
                     by_p[j, at(p, 1, t + 1), k] -= cotangent[h, k] * survival * onward
                 log_reach += np.log(survival * missed)
     return by_phi, by_p
+
+
+@kernel
+def alive(y: np.ndarray, phi: np.ndarray, p: np.ndarray, membership: np.ndarray) -> np.ndarray:
+    """The probability of being alive on each occasion, given the history. NaN before first capture."""
+    out, log_chi = np.zeros(y.shape), np.empty(y.shape[1])
+    for h in range(len(y)):
+        history, survival, detection = y[h], phi[at(phi, 0, h)], p[at(p, 0, h)]
+        first, last = _first_and_last(history)
+        out[h, :first], out[h, first : last + 1] = np.nan, 1
+        for k in range(p.shape[2]):
+            if membership[h, k] > 0:
+                _fill_log_chi(history, last, survival, detection, k, log_chi)
+                log_reach = -log_chi[last]
+                for t in range(last + 1, y.shape[1]):
+                    log_reach += np.log(survival[at(survival, 0, t - 1)] * _missed(history, detection, t, k))
+                    out[h, t] += membership[h, k] * np.exp(log_reach + log_chi[t])
+    return out

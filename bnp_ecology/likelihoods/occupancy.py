@@ -24,6 +24,7 @@ class OccupancyProcess(Process):
     title = "single-season occupancy"
     data_class = OccupancyData
     headline = "psi"
+    latent = ("occupied", ())
 
     @classmethod
     def of(cls, data: OccupancyData) -> Self:
@@ -43,6 +44,14 @@ class OccupancyProcess(Process):
 
     def log_likelihood(self, y: Array, parameters: Sequence[Array], p: Array) -> Array:
         return LIKELIHOOD(y, parameters[0], p)
+
+    def smooth(
+        self, y: np.ndarray, parameters: Sequence[np.ndarray], p: np.ndarray, membership: np.ndarray
+    ) -> np.ndarray:
+        never_seen = ~(y > 0).any(axis=1, keepdims=True)
+        inverse = np.exp(np.minimum(-self.log_likelihood(y, parameters, p), 700))
+        empty = (1 - parameters[0]) * never_seen * (membership * inverse).sum(axis=1, keepdims=True)
+        return np.clip(1 - empty, 0, 1)
 
     def columns(self, y: np.ndarray, slots: Slots) -> Columns:
         return occupancy_columns.columns(y, slots.counts[-1])

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bnp_ecology.arrays import Array, is_symbolic
@@ -36,10 +39,10 @@ class Likelihood:
     def __call__(self, y: Array, *parameters: Array) -> Array:
         if is_symbolic(y, *parameters):
             return LikelihoodOp(self.name)(y, *parameters)
-        return self.value(*_contiguous(y, *parameters))
+        return self.value(*contiguous(y, *parameters))
 
 
-def _contiguous(y: np.ndarray, *parameters: np.ndarray) -> list[np.ndarray]:
+def contiguous(y: np.ndarray, *parameters: np.ndarray) -> list[np.ndarray]:
     """One memory layout, so that each kernel is compiled once."""
     return [
         np.require(y, np.int8, ["C", "W"]),
@@ -69,7 +72,7 @@ class LikelihoodOp(_KernelOp):
         return Apply(self, inputs, [pt.tensor(dtype="float64", shape=shape)])
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Any) -> None:
-        outputs[0][0] = self.kernels.value(*_contiguous(*inputs))
+        outputs[0][0] = self.kernels.value(*contiguous(*inputs))
 
     def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[tuple[Array, Array]]:
         return [(shapes[0][0], shapes[-1][-1])]
@@ -88,7 +91,7 @@ class GradientOp(_KernelOp):
         return Apply(self, inputs, [parameter.type() for parameter in inputs[1:-1]])
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Any) -> None:
-        for output, gradient in zip(outputs, self.kernels.gradient(*_contiguous(*inputs)), strict=True):
+        for output, gradient in zip(outputs, self.kernels.gradient(*contiguous(*inputs)), strict=True):
             output[0] = gradient
 
     def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
@@ -115,3 +118,12 @@ def _to_numba(op: _KernelOp, node: Apply, **options: Any) -> tuple[Any, int]:
 
     wrapper = {3: with_two, 4: with_three, 5: with_four}[len(node.inputs)]
     return wrapper, int(source_hash(run), 16)
+
+
+@node_rewriter([LikelihoodOp, GradientOp])
+def _load_jax_versions(graph: Any, node: Apply) -> None:
+    """Changes nothing. It runs only in JAX mode, so that nobody else waits for JAX to be imported."""
+    import_module("bnp_ecology.likelihoods.jax_versions")
+
+
+optdb.register("bnp_ecology_jax", in2out(_load_jax_versions), "jax", position=100, overwrite_existing=True)

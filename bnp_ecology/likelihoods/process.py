@@ -1,13 +1,13 @@
 """What a process must supply to get every heterogeneity form and every result function."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from bnp_ecology.arrays import Array, namespace
+from bnp_ecology.arrays import Array, expit, namespace, shifted
 from bnp_ecology.data import Histories
 from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.likelihoods.columns import Columns, Slots
@@ -28,6 +28,14 @@ class Parameter:
     steps: tuple[int, ...] = ()
 
 
+class Coordinates(NamedTuple):
+    """A parameter as unconstrained numbers, for the fast sampler."""
+
+    priors: list[Prior]  # independent, one for each number
+    read: Callable[[np.ndarray], np.ndarray]  # from (..., number) to the parameter
+    shifted: list[bool]  # which numbers the covariates are added to
+
+
 class Inputs(NamedTuple):
     """Everything that a history depends on. An axis of length 1 serves all rows, or all steps."""
 
@@ -43,6 +51,7 @@ class Process(ABC):
     title: ClassVar[str]
     data_class: ClassVar[type[Histories]]
     headline: ClassVar[str]  # the parameter that tables and warnings are about
+    latent: ClassVar[tuple[str, tuple[str, ...]]]  # what the hidden state is called, and its dimensions
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -74,6 +83,33 @@ class Process(ABC):
         """The cells in which ``p`` enters the likelihood."""
         return y != NO_SURVEY
 
+    def followed(self, y: np.ndarray) -> np.ndarray:
+        """The cells in which the unit is in the study."""
+        return np.ones(y.shape, bool)
+
+    def cells(self, parameter: Parameter, y: np.ndarray) -> np.ndarray:
+        """The (row, step) in which a parameter enters the likelihood."""
+        if parameter.name == "p":
+            return self.detection_cells(y)
+        if not parameter.steps:
+            return np.ones((len(y), 1), bool)
+        surveyed_from_here = np.logical_or.accumulate(y[:, ::-1] != NO_SURVEY, axis=1)[:, ::-1]
+        return self.followed(y)[:, list(parameter.steps)] & surveyed_from_here[:, self.step_ends(parameter)]
+
+    def step_ends(self, parameter: Parameter) -> list[int]:
+        """The occasion that each step leads to."""
+        return [step + 1 for step in parameter.steps]
+
+    def step_labels(self, parameter: Parameter, occasions: Sequence[str]) -> list[str]:
+        return [occasions[step] for step in parameter.steps]
+
+    def shifted(self, parameter: Parameter, base: Array, shift: Array) -> Array:
+        """A parameter that has dimensions of its own, with the covariates' effect (..., row, step) added."""
+        return shifted(base, shift[..., None])
+
+    def coordinates(self, parameter: Parameter, prior: Prior) -> Coordinates:
+        return Coordinates([prior], lambda numbers: expit(numbers[..., 0]), [True])
+
     def sufficient(self, y: np.ndarray) -> np.ndarray:
         """A key that equally likely histories share when no parameter changes in time."""
         return y
@@ -92,6 +128,12 @@ class Process(ABC):
         p_after_capture: np.ndarray | None,
     ) -> np.ndarray:
         """New histories, given each unit's own (row, occasion) detection."""
+
+    @abstractmethod
+    def smooth(
+        self, y: np.ndarray, parameters: Sequence[np.ndarray], p: np.ndarray, membership: np.ndarray
+    ) -> np.ndarray:
+        """The probability of the hidden state as (row, step, ...), over the (row, group) memberships."""
 
     def columns(self, y: np.ndarray, slots: Slots) -> Columns | None:
         """The likelihood as the fast sampler takes it. Without it, NUTS samples the process."""

@@ -8,8 +8,10 @@ import numpy as np
 import pymc as pm
 
 from bnp_ecology.arrays import Array
+from bnp_ecology.errors import IdentifiabilityWarning, warn
 from bnp_ecology.likelihoods.distribution import histories_rv
 from bnp_ecology.likelihoods.process import Inputs
+from bnp_ecology.models.confounding import confounded
 from bnp_ecology.models.specification import Specification
 
 _log = logging.getLogger("bnp_ecology")
@@ -37,12 +39,15 @@ def build(specification: Specification) -> pm.Model:
     process, form, priors = specification.process, specification.form, specification.priors
     for remark in specification.data._remarks():
         _log.info(remark)
-    coords = {"unit": specification.units, "occasion": specification.data.occasions} | process.coords
+    warn(confounded(specification), IdentifiabilityWarning)
+    coords = {"unit": specification.units, "occasion": specification.data.occasions} | specification.coords
     with pm.Model(coords=coords, model=None) as model:
-        values = {
-            parameter.name: priors[parameter.name].declare(parameter.name, parameter.dims)
-            for parameter in process.parameters
-        }
+        values: dict[str, Array] = {}
+        for parameter in process.parameters:
+            if parameter.dims or parameter.name not in specification.predictors:
+                values[parameter.name] = priors[parameter.name].declare(parameter.name, parameter.dims)
+        for predictor in specification.predictors.values():
+            values |= predictor.declare(priors)
         values |= form.declare(priors)
         rows = specification.unit_index
         if "labels" in values:
@@ -60,7 +65,7 @@ def build(specification: Specification) -> pm.Model:
 
 def _inputs_given_labels(specification: Specification, values: dict[str, Array]) -> Inputs:
     rows = specification.pool.examples[specification.unit_index]
-    return specification.inputs_of_own_groups(values, rows, values["p"][values["labels"]][:, None])
+    return specification.inputs(values, rows, values["p"][values["labels"]][:, None])
 
 
 def specification_of(model: pm.Model) -> Specification | None:

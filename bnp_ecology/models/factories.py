@@ -16,24 +16,35 @@ _DEFAULT_FORM = DirichletProcess()
 
 
 def cjs_model(
-    data: CaptureData, form: Form = _DEFAULT_FORM, *, priors: Mapping[str, Any] | None = None
+    data: CaptureData,
+    form: Form = _DEFAULT_FORM,
+    *,
+    phi: str | None = None,
+    p: str | None = None,
+    priors: Mapping[str, Any] | None = None,
 ) -> pm.Model:
     """The Cormack-Jolly-Seber model: survival ``phi`` and detection ``p``, given the first capture.
 
-    ``form`` says how detection varies between animals. ``priors`` replaces any prior by name with an
-    unnamed PyMC distribution, as in ``{"phi": pm.Beta.dist(8, 2)}``.
+    ``form`` says how detection varies between animals. ``phi`` and ``p`` take formulas, such as
+    ``"~ sex + time"``. ``priors`` replaces any prior by name with an unnamed PyMC distribution, as in
+    ``{"phi": pm.Beta.dist(8, 2)}``.
     """
-    return build(Specification(CJSProcess, data, form, priors))
+    return build(Specification(CJSProcess, data, form, priors, {"phi": phi, "p": p}))
 
 
 def occupancy_model(
-    data: OccupancyData, form: Form = _DEFAULT_FORM, *, priors: Mapping[str, Any] | None = None
+    data: OccupancyData,
+    form: Form = _DEFAULT_FORM,
+    *,
+    psi: str | None = None,
+    p: str | None = None,
+    priors: Mapping[str, Any] | None = None,
 ) -> pm.Model:
     """The single-season occupancy model: occupancy ``psi`` and detection ``p``.
 
     The arguments are those of :func:`cjs_model`.
     """
-    return build(Specification(OccupancyProcess, data, form, priors))
+    return build(Specification(OccupancyProcess, data, form, priors, {"psi": psi, "p": p}))
 
 
 def cjs_homogeneous(data: CaptureData, **options: Any) -> pm.Model:

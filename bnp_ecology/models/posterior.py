@@ -152,29 +152,34 @@ class Posterior:
             else Posterior(self.specification, self.dataset.isel(draw=slice(None, None, step)))
         )
 
-    def affordable(self) -> "Posterior":
-        """Thinned where evaluating every draw for every distinct row would take long."""
-        rows = len(self.specification.pool.examples)
+    def affordable(self, rows: int | None = None) -> "Posterior":
+        """Thinned where evaluating every draw for this many rows, or for all, would take long."""
+        rows = rows or len(self.specification.pool.examples)
         return self.thinned(max(_FEWEST_DRAWS, int(_CELLS_IN_ALL / (rows * self._heaviest_first[1].mean()))))
 
-    def inputs(self, rows: np.ndarray, cells_a_row: int = 1) -> Iterator[tuple[np.ndarray, Inputs]]:
-        """Every draw once, in batches with about the same number of groups."""
+    def batches(self, cells: int) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+        """Every draw once, in batches with about the same number of groups, sized for this many cells."""
         values, groups = self._heaviest_first
         order = np.argsort(-groups, kind="stable")
         trimmed = ("p", "weights") if isinstance(self.specification.form, DirichletProcess) else ()
         start = 0
         while start < self.size:
             width = groups[order[start]]
-            draws = order[start : start + max(1, _CELLS_A_PIECE // (len(rows) * width * cells_a_row))]
-            batch = {
-                name: array[draws, :width] if name in trimmed else array[draws]
-                for name, array in values.items()
-            }
-            yield draws, self.specification.inputs(batch, rows)
+            draws = order[start : start + max(1, _CELLS_A_PIECE // (cells * width))]
+            yield (
+                draws,
+                {
+                    name: array[draws, :width] if name in trimmed else array[draws]
+                    for name, array in values.items()
+                },
+            )
             start += len(draws)
 
     def pieces(self, rows: np.ndarray, cells_a_row: int = 1) -> Iterator[Piece]:
-        for draws, inputs in self.inputs(rows, cells_a_row):
+        predictor = self.specification.predictors.get("p")
+        cells_a_row = max(cells_a_row, predictor.design.index.shape[1] if predictor else 1)
+        for draws, values in self.batches(len(rows) * cells_a_row):
+            inputs = self.specification.inputs(values, rows)
             log_likelihood = self.specification.log_likelihood(inputs, rows)
             with np.errstate(divide="ignore"):
                 joint = log_likelihood + np.log(inputs.weights)

@@ -46,6 +46,7 @@ def to_dataset(specification: Specification) -> xr.Dataset:
             name: {"family": prior.family, "numbers": prior.numbers, "text": prior.text}
             for name, prior in specification.priors.items()
         },
+        "formulas": specification.formulas,
         "design": design,
         "covariates": covariates,
         "source": data.source,
@@ -96,4 +97,6 @@ def from_dataset(dataset: xr.Dataset) -> Specification:
         name: Prior(prior["family"], tuple(prior["numbers"]), prior["text"])
         for name, prior in description["priors"].items()
     }
-    return Specification(process, _data_from(dataset, description, process.data_class), form, priors)
+    return Specification(
+        process, _data_from(dataset, description, process.data_class), form, priors, description["formulas"]
+    )

@@ -1,4 +1,4 @@
-"""A model as data: a process, a heterogeneity form, histories and priors."""
+"""A model as data: a process, a heterogeneity form, histories, formulas and priors."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bnp_ecology.arrays import Array
-from bnp_ecology.data import Histories
+from bnp_ecology.arrays import Array, expit
+from bnp_ecology.data import CaptureData, Histories, OccupancyData
+from bnp_ecology.data.occupancy import ORDER_UNKNOWN
 from bnp_ecology.data.pooling import Pool, pool_rows
 from bnp_ecology.errors import DataError
-from bnp_ecology.heterogeneity.form import Form, Values
-from bnp_ecology.likelihoods.process import Inputs, Process, detection_given_history
+from bnp_ecology.heterogeneity.form import Form, Values, with_shift
+from bnp_ecology.likelihoods.process import Inputs, Parameter, Process, detection_given_history
+from bnp_ecology.models.formulas.design import Design
+from bnp_ecology.models.formulas.predictor import WHITENED, Predictor
 from bnp_ecology.priors import Prior, as_prior
 
 
@@ -26,6 +29,7 @@ class Specification:
         data: Histories,
         form: Form,
         priors: Mapping[str, Any] | None = None,
+        formulas: Mapping[str, str | None] | None = None,
     ) -> None:
         _check_types(process, data, form)
         self.data = data
@@ -37,17 +41,70 @@ class Specification:
                 f"no {data.unit_noun} says anything about the parameters. {' '.join(data._remarks())}"
             )
         self.n_units = int(data.counts[self.rows].sum())
+        detection = Parameter("p", "detection", steps=tuple(range(data.n_occasions)))
+        self.parameters = {parameter.name: parameter for parameter in (*self.process.parameters, detection)}
+        self.formulas = {name: text for name, text in (formulas or {}).items() if text is not None}
+        self.predictors = {name: found for name in self.formulas if (found := self._predictor(name))}
+
         defaults = {parameter.name: parameter.prior for parameter in self.process.parameters} | form.priors
+        for predictor in self.predictors.values():
+            defaults |= predictor.priors
         self.priors = _with_replacements(defaults, priors or {})
+        for name, predictor in self.predictors.items():
+            if (
+                predictor.has_intercept
+                and self.priors[f"{name}_coef"] != WHITENED
+                and self.priors[name] != defaults[name]
+            ):
+                raise DataError(
+                    f"{name}_coef holds the intercept, so give a prior for it or for {name}, not both."
+                )
         self.form = form.sized_for(self.process, self.n_units, data.n_occasions, self.priors)
+
+    def _predictor(self, name: str) -> Predictor | None:
+        if name not in self.parameters:
+            raise DataError(
+                f"the {self.process.title} model takes formulas for {', '.join(self.parameters)}, not {name}."
+            )
+        parameter = self.parameters[name]
+        predictor = Predictor(
+            Design(self.formulas[name], parameter, self.data, self.process, self.uses(name)), parameter
+        )
+        if predictor.by_step and isinstance(self.data, OccupancyData) and ORDER_UNKNOWN in self.data.notes:
+            raise DataError(
+                f"{name} cannot change between visits: counts of detections do not say on which they fell."
+            )
+        return predictor if predictor.terms or predictor.groupings else None
+
+    def uses(self, name: str) -> np.ndarray:
+        """For how many units each (row, step) of a parameter enters the likelihood."""
+        units = self.data.counts * self.data._informative_rows()
+        return self.process.cells(self.parameters[name], self.histories) * units[:, None]
+
+    def pool_of(self, rows: np.ndarray, whole_histories: bool = False) -> Pool:
+        """The distinct ones among these rows of the data. The examples are rows of the data too."""
+        y, predictors = self.histories[rows], self.predictors.values()
+        steady = not (whole_histories or any(predictor.by_step for predictor in predictors))
+        covariates = [
+            self.index_of(predictor.design.index, rows)
+            for predictor in predictors
+            if predictor.design.index.shape[0] > 1
+        ]
+        if whole_histories and isinstance(self.data, CaptureData):
+            covariates.append(self.data.lost[rows])
+        pool = pool_rows(
+            *covariates, self.process.sufficient(y) if steady else y, counts=self.data.counts[rows]
+        )
+        return pool._replace(examples=rows[pool.examples])
+
+    @staticmethod
+    def index_of(index: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return index[rows] if len(index) > 1 else index
 
     @cached_property
     def pool(self) -> Pool:
-        """The distinct rows among those in the likelihood. Its examples are rows of the data."""
-        pool = pool_rows(
-            self.process.sufficient(self.histories[self.rows]), counts=self.data.counts[self.rows]
-        )
-        return pool._replace(examples=self.rows[pool.examples])
+        """Of the rows in the likelihood."""
+        return self.pool_of(self.rows)
 
     @property
     def unit_index(self) -> np.ndarray:
@@ -67,7 +124,15 @@ class Specification:
     def reported(self) -> list[str]:
         """The variables of a summary."""
         names = [*(parameter.name for parameter in self.process.parameters), *self.form.reported]
+        names += [name for predictor in self.predictors.values() for name in predictor.priors]
         return [name for name in names if name not in self.priors or self.priors[name].family != "fixed"]
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        coords = dict(self.process.coords)
+        for predictor in self.predictors.values():
+            coords |= predictor.coords
+        return {dim: list(labels) for dim, labels in coords.items() if len(labels)}
 
     def labelled(self, values: Mapping[str, np.ndarray], coords: Mapping[str, Any]) -> xr.Dataset:
         """Draws as (chain, draw, ...), with the dimensions and labels that the model has."""
@@ -77,53 +142,80 @@ class Specification:
             "weights_uniform": ("weights_break",),
         }
         dims |= {parameter.name: parameter.dims for parameter in self.process.parameters}
-        dataset = xr.Dataset(
-            {
-                name: (("chain", "draw", *dims.get(name, ()))[: array.ndim], array)
-                for name, array in values.items()
-            },
-            coords,
-        )
-        numbered = {dim: np.arange(1, size + 1) for dim, size in dataset.sizes.items() if dim not in coords}
+        for predictor in self.predictors.values():
+            dims |= predictor.dims
+        variables = {
+            name: (("chain", "draw", *dims.get(name, ()))[: array.ndim], array)
+            for name, array in values.items()
+        }
+        dataset, known = xr.Dataset(variables, coords), self.coords
         return dataset.assign_coords(
-            numbered | {dim: list(labels) for dim, labels in self.process.coords.items() if dim in numbered}
+            {
+                dim: known.get(str(dim), np.arange(1, size + 1))
+                for dim, size in dataset.sizes.items()
+                if dim not in coords
+            }
         )
 
-    def _parameters(self, values: Values, rows: np.ndarray) -> list[Array]:
-        return [
-            values[parameter.name][..., None, None, *[slice(None)] * len(parameter.dims)]
-            for parameter in self.process.parameters
+    def value_given(self, name: str, values: Values, predicted: Array | None) -> Array:
+        """A shared parameter as (..., row, step, *dims), from its linear predictor if it has one."""
+        parameter = self.parameters[name]
+        if predicted is not None and not parameter.dims:
+            return expit(predicted)
+        base = values[name][..., None, None, *[slice(None)] * len(parameter.dims)]
+        return base if predicted is None else self.process.shifted(parameter, base, predicted)
+
+    def average_parameters(self, values: Values) -> list[Array]:
+        """The shared parameters as one row and one step."""
+        return [self.value_given(parameter.name, values, None) for parameter in self.process.parameters]
+
+    def _predicted(
+        self, name: str, values: Values, rows: np.ndarray, index: np.ndarray | None = None
+    ) -> Array | None:
+        if (predictor := self.predictors.get(name)) is None:
+            return None
+        return predictor.evaluate(
+            values, predictor.cells(self.index_of(predictor.design.index if index is None else index, rows))
+        )
+
+    def inputs(self, values: Values, rows: np.ndarray, own_p: Array = None) -> Inputs:
+        """For these rows of the data. Draws stay on the first axis.
+
+        With ``own_p`` as (..., row, group), each row has those groups in place of the form's.
+        """
+        parameters = [
+            self.value_given(p.name, values, self._predicted(p.name, values, rows))
+            for p in self.process.parameters
         ]
-
-    def inputs(self, values: Values, rows: np.ndarray) -> Inputs:
-        """For these rows of the data. Draws stay on the first axis."""
-        parameters = self._parameters(values, rows)
-        return Inputs(parameters, *self.form.cells(values, None, parameters))
-
-    def inputs_of_own_groups(self, values: Values, rows: np.ndarray, p: Array) -> Inputs:
-        """The same where each row has groups of its own, with ``p`` as (..., row, group)."""
-        weights = np.ones((1,) * p.ndim)
-        return Inputs(self._parameters(values, rows), p[..., None, :], weights)
+        indices: list[Any] = self.predictors["p"].design.index_by_trap if "p" in self.predictors else []
+        shifts = [self._predicted("p", values, rows, index) for index in indices or [None]]
+        if own_p is None:
+            (p, weights), *after_capture = (self.form.cells(values, shift, parameters) for shift in shifts)
+        else:
+            (p, weights), *after_capture = (
+                (with_shift(own_p[..., None, :], shift), np.ones((1,) * own_p.ndim)) for shift in shifts
+            )
+        return Inputs(parameters, p, weights, *(cells[0] for cells in after_capture))
 
     def log_likelihood(self, inputs: Inputs, rows: np.ndarray) -> np.ndarray:
         """(draw, row, group), from inputs with draws."""
-        draws = len(inputs.p)
-        y, stacked = np.tile(self.histories[rows], (draws, 1)), stack_draws(inputs, len(rows))
+        y, stacked = stack_draws(self.histories[rows], inputs)
         matrix = self.process.log_likelihood(y, stacked.parameters, detection_given_history(y, stacked))
-        return matrix.reshape(draws, len(rows), -1)
+        return matrix.reshape(len(inputs.p), len(rows), -1)
 
 
-def stack_draws(inputs: Inputs, rows: int) -> Inputs:
+def stack_draws(y: np.ndarray, inputs: Inputs) -> tuple[np.ndarray, Inputs]:
     """Folds (draw, row) into one axis, so that one call of a kernel serves many draws."""
+    draws = len(inputs.p)
 
     def stack(array: Array) -> Array:
-        if array is None:
-            return None
-        if len(array) == len(inputs.p) == 1:
-            return array[0]
-        return np.broadcast_to(array, (len(inputs.p), rows, *array.shape[2:])).reshape(-1, *array.shape[2:])
+        if array is None or draws == 1:
+            return None if array is None else array[0]
+        return np.broadcast_to(array, (draws, len(y), *array.shape[2:])).reshape(-1, *array.shape[2:])
 
-    return Inputs([stack(array) for array in inputs.parameters], *map(stack, inputs[1:]))
+    return np.tile(y, (draws, 1)), Inputs(
+        [stack(array) for array in inputs.parameters], *map(stack, inputs[1:])
+    )
 
 
 def _check_types(process: type[Process], data: Any, form: Any) -> None:

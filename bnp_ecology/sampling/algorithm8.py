@@ -89,7 +89,7 @@ class _FactoryUpdate:
 
     def _log_likelihood(self, values: Point, p: np.ndarray, by_unit: bool = False) -> np.ndarray:
         rows = self.specification.pool.examples[self.row_of_unit if by_unit else slice(None)]
-        inputs = self.specification.inputs_of_own_groups(values, rows, np.atleast_2d(p)[None])
+        inputs = self.specification.inputs(values, rows, np.atleast_2d(p)[None])
         return self.specification.log_likelihood(inputs, rows)[0]
 
     def _update_labels(

@@ -21,6 +21,7 @@ from bnp_ecology.sampling.settings import Settings
 from bnp_ecology.sampling.verdict import Verdict
 
 _log = logging.getLogger("bnp_ecology")
+_MOST_STORED_LIKELIHOODS = 25_000_000
 _VERSION = version("bnp-ecology")
 
 
@@ -64,6 +65,8 @@ def fit(
         result = sample_general(model, settings, **options)
         result.attrs["sampler_reason"] = reason
         _finish(result, specification, settings, reported, is_as_built(model))
+        if specification is None:
+            _add_log_likelihood(result, model)
     else:
         result = _fit_collapsed(problem, settings)
         if added := [variable.name for variable in added_variables(model)]:
@@ -73,6 +76,17 @@ def fit(
             _finish(result, specification, settings, reported, as_built=True)
     Verdict.of(result).warn()
     return result
+
+
+def _add_log_likelihood(result: xr.DataTree, model: pm.Model) -> None:
+    """So that WAIC and LOO do not need a model of the user's own, unless it would take too much memory."""
+    observed = result.children.get("observed_data", {})
+    units = sum(len(np.atleast_1d(values)) for values in observed.values())
+    draws = result["posterior"].sizes["chain"] * result["posterior"].sizes["draw"]
+    if 0 < units * draws <= _MOST_STORED_LIKELIHOODS and all(
+        rv.name in result["posterior"] for rv in model.free_RVs
+    ):
+        pm.compute_log_likelihood(result, model=model, progressbar=False)
 
 
 def _choose(model: pm.Model, sampler: str, options: dict[str, Any]) -> tuple[Problem | None, str]:

@@ -1,21 +1,18 @@
 """What a fit says about itself: its sampler, its seed, and the reasons to doubt it."""
 
 import json
-import warnings
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
 
 import pymc as pm
 import xarray as xr
 
-from bnp_ecology.errors import ConvergenceWarning, IdentifiabilityWarning
+from bnp_ecology.errors import ConvergenceWarning, IdentifiabilityWarning, warn
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.reported import reported_variables
 from bnp_ecology.sampling import diagnostics
 from bnp_ecology.sampling.identifiability import cautions_about
 
 _ATTRIBUTE = "verdict"
-_PACKAGE = str(Path(__file__).parents[1])
 
 
 @dataclass(frozen=True)
@@ -57,12 +54,8 @@ class Verdict:
         fit.attrs[_ATTRIBUTE] = json.dumps(asdict(self))
 
     def warn(self) -> None:
-        for category, messages in (
-            (ConvergenceWarning, self.problems),
-            (IdentifiabilityWarning, self.cautions),
-        ):
-            for message in messages:
-                warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
+        warn(self.problems, ConvergenceWarning)
+        warn(self.cautions, IdentifiabilityWarning)
 
 
 def _sampler(fit: xr.DataTree) -> str:

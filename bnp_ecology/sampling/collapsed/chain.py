@@ -38,7 +38,7 @@ class Chain:
         self.scratch = Scratch(
             theta=np.zeros(size),
             standardised=np.zeros(size),
-            eta=aligned_zeros(sum(problem.layout.slots), histories),
+            eta=aligned_zeros(problem.layout.rows, histories),
             work=aligned_zeros(problem.work_rows, histories),
             columns=aligned_zeros(room, width),
             mixed=aligned_zeros(width),

@@ -37,10 +37,11 @@ def prepare(target: Target, theta: np.ndarray, eta: np.ndarray, work: np.ndarray
     for row in range(rows):
         fill(eta[row], 0.0)
     for i in range(len(target.entries)):
-        if target.entries[i, 0] < rows:
-            add_multiple(
-                eta[target.entries[i, 0]], theta[target.entries[i, 1]], target.design[target.entries[i, 2]]
-            )
+        entry = target.entries[i]
+        row, position, design, scale = entry[0], entry[1], entry[2], entry[3]
+        if row < rows:
+            factor = theta[position] * (vexp(theta[scale]) if scale >= 0 else 1.0)
+            add_multiple(eta[row], factor, target.design[design])
     call(settings.prepare, (target.shape, target.table, eta, work, np.int64(outer_only)))
 
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from bnp_ecology.compiled import callback
 from bnp_ecology.heterogeneity.mixing import EQUAL, ESTIMATED, GRID, PROCESS, Mixing
-from bnp_ecology.likelihoods.columns import Columns, Slots
+from bnp_ecology.likelihoods.columns import Columns
 from bnp_ecology.models.building import is_as_built, specification_of
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.sampling.collapsed import sweep
@@ -21,6 +21,7 @@ _VECTOR, _MATRIX = float64[::1], float64[:, ::1]
 # The unbroken remainder is expected to hold this many units. Its error is of the order of the square.
 _UNITS_IN_REMAINDER = 0.02
 _LANES = 8
+_MOST_COEFFICIENTS = 40
 
 
 class Unsuitable(Exception):
@@ -100,12 +101,19 @@ def pose_model(model: pm.Model) -> Problem:
 def pose(specification: Specification) -> Problem:
     process, priors, pool = specification.process, specification.priors, specification.pool
     for name, prior in priors.items():
-        if prior.family == "custom" or (name == "alpha" and prior.family not in ("gamma", "fixed")):
+        if prior.family == "custom" or (name == "alpha" and prior.family == "halfnormal"):
             raise Unsuitable(f"it does not know the prior of {name}")
     if (mixing := specification.form.mixing(priors, specification.n_units)) is None:
         raise Unsuitable(f"it does not know the form {specification.form.title}")
+    coefficients = sum(
+        len(p.terms) + sum(len(g.levels) for g in p.groupings) for p in specification.predictors.values()
+    )
+    if coefficients > _MOST_COEFFICIENTS:
+        raise Unsuitable(
+            f"NUTS does better with more than {_MOST_COEFFICIENTS} coefficients and random intercepts"
+        )
     layout, y = Layout(specification, mixing), specification.histories[pool.examples]
-    if (columns := process.columns(y, Slots(tuple(layout.slots), len(layout.design) > 1))) is None:
+    if (columns := process.columns(y, layout.slots)) is None:
         raise Unsuitable(f"it does not know the {process.title} process")
 
     arrays = (int64[::1], _MATRIX, _MATRIX)
@@ -117,8 +125,8 @@ def pose(specification: Specification) -> Problem:
         "place": callback(mixing.place, _VECTOR, _VECTOR, _VECTOR).address if mixing.place else 0,
         "kind": mixing.kind,
         "basis": columns.basis,
-        "outer": layout.ends[columns.outer - 1] if columns.outer else 0,
-        "outer_rows": sum(layout.slots[: columns.outer]),
+        "outer": layout.ends[columns.outer - 1][0] if columns.outer else 0,
+        "outer_rows": layout.ends[columns.outer - 1][1] if columns.outer else 0,
         "grid_start": layout.grid_start,
         "a": a,
         "b": b,
@@ -144,7 +152,7 @@ def pose(specification: Specification) -> Problem:
         np.array(layout.entries, np.int64),
         _padded(np.array(layout.design)),
         layout.prior_table(),
-        layout.gaussian,
+        layout.gaussian(),
         _chances(columns, pool.counts),
     )
     size = len(layout.priors)

@@ -16,7 +16,7 @@ from bnp_ecology.sampling.collapsed.sweep import ALL_FOLLOW, ATOM_MOVES, RENEW, 
 
 # Work is counted in cells of the likelihood, never in seconds, so that a seed gives the same draws anywhere.
 _CELLS_A_CALL = 4e8
-_CELLS_A_DRAW = 2e7
+_CELLS_A_CHAIN = 2e10
 _CELLS_OF_A_CHEAP_SWEEP = 4e5
 _CELLS_OF_OVERHEAD = 400
 _MOST_SWEEPS_A_DRAW = 100
@@ -63,7 +63,9 @@ class Runner:
     def __init__(self, problem: Problem, rngs: Sequence[np.random.Generator]) -> None:
         self.problem, self.chains = problem, [Chain(problem, rng) for rng in rngs]
         self.sweeps, self.completed = 1, 0
-        self.most_sweeps = int(np.clip(_CELLS_A_DRAW / _cells_a_sweep(problem), 1, _MOST_SWEEPS_A_DRAW))
+        self.most_sweeps = int(
+            np.clip(_CELLS_A_CHAIN / default_draws(problem) / _cells_a_sweep(problem), 1, _MOST_SWEEPS_A_DRAW)
+        )
         self.each: Callable[..., Any] = map
         self.report: Callable[[int], None] = lambda draws: None
 

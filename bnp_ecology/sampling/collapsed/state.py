@@ -49,7 +49,7 @@ class Target(NamedTuple):
     counts: np.ndarray  # (history,)
     shape: np.ndarray
     table: np.ndarray
-    # Row ``entries[i, 0]`` of eta gains ``theta[entries[i, 1]] * design[entries[i, 2]]``.
+    # Each is (row, j, d, s): that row of eta gains theta[j] * design[d], times exp(theta[s]) unless s is -1.
     entries: np.ndarray
     design: np.ndarray
     priors: np.ndarray  # (theta, [family, four numbers])

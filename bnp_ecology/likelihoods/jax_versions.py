@@ -1,0 +1,58 @@
+"""The likelihoods in JAX, for NumPyro and BlackJAX. Imported only when a graph is compiled for JAX."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from pytensor.link.jax.dispatch import jax_funcify
+
+from bnp_ecology.likelihoods.ops import GradientOp, LikelihoodOp
+
+
+def _detections(y: Any, counted: Any, p: Any) -> Any:
+    # The choice comes before the logarithm, so that an unused 0 gives no NaN in the gradient.
+    chance = jnp.where(y[..., None] > 0, p, 1 - p)
+    return jnp.log(jnp.where(counted[..., None], chance, 1)).sum(axis=1)
+
+
+def _occupancy(y: Any, psi: Any, p: Any) -> Any:
+    occupied = jnp.log(psi) + _detections(y, y >= 0, p)
+    seen = (y > 0).any(axis=1, keepdims=True)
+    return jnp.where(seen, occupied, jnp.log(jnp.where(seen, 1, 1 - psi + jnp.exp(occupied))))
+
+
+def _cjs(y: Any, phi: Any, p: Any) -> Any:
+    rows, occasions = y.shape
+    t, caught = jnp.arange(occasions), y > 0
+    first, last = caught.argmax(axis=1)[:, None], occasions - 1 - caught[:, ::-1].argmax(axis=1)[:, None]
+    known_alive = (t > first) & (t <= last)
+    phi = jnp.broadcast_to(phi, (rows, occasions - 1))
+    missed = jnp.where(y[..., None] < 0, 1, 1 - p)
+
+    def earlier(chi: Any, step: Any) -> tuple[Any, None]:
+        survival, unseen, after_last = step
+        return jnp.where(after_last[:, None], 1 - survival[:, None] * (1 - unseen * chi), chi), None
+
+    steps = (phi.T, jnp.moveaxis(missed[:, 1:], 1, 0), (t[:-1] >= last).T)
+    chi, _ = jax.lax.scan(earlier, jnp.ones((rows, p.shape[2])), steps, reverse=True)
+    survived = jnp.log(jnp.where(known_alive[:, 1:], phi, 1)).sum(axis=1, keepdims=True)
+    result = survived + _detections(y, known_alive & (y >= 0), p) + jnp.log(chi)
+    return jnp.where(caught.any(axis=1, keepdims=True), result, -jnp.inf)
+
+
+_VERSIONS: dict[str, Callable[..., Any]] = {"occupancy": _occupancy, "cjs": _cjs}
+
+
+@jax_funcify.register(LikelihoodOp)
+def _value(op: LikelihoodOp, **options: Any) -> Callable[..., Any]:
+    return _VERSIONS[op.likelihood]
+
+
+@jax_funcify.register(GradientOp)
+def _gradient(op: GradientOp, **options: Any) -> Callable[..., Any]:
+    def gradient(y: Any, *arrays: Any) -> Any:
+        _, pull_back = jax.vjp(lambda *parameters: _VERSIONS[op.likelihood](y, *parameters), *arrays[:-1])
+        return pull_back(arrays[-1])
+
+    return gradient

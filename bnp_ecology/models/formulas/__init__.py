@@ -1,0 +1,1 @@
+"""Regression on covariates: from a formula's text to a linear predictor."""
