@@ -7,7 +7,18 @@ from importlib import import_module
 # One thread for each chain, for us and for the peers.
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
 
-SECTIONS = ("speed", "jags", "command_line", "scale", "seeds", "reading", "covariates", "covariate_scale")
+SECTIONS = (
+    "speed",
+    "jags",
+    "command_line",
+    "scale",
+    "seeds",
+    "reading",
+    "covariates",
+    "covariate_scale",
+    "checks",
+    "report",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):

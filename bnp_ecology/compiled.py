@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -9,18 +10,23 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 # Infinities and NaN keep their meaning: they mark impossible histories and rejected moves.
 _REORDERING = {"reassoc", "contract", "arcp", "nsz"}
+_CALLED_FROM_OTHER_FOLDERS = ("compiled.py", "simd.py", "likelihoods/columns.py")
 
 
 @cache
 def _folder_hash(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    kernels = [source for source in sources if b"from bnp_ecology.compiled import" in source]
-    shared = [Path(__file__).with_name(name).read_bytes() for name in ("compiled.py", "simd.py")]
-    return hashlib.sha256(b"".join(shared + kernels)).hexdigest()[:8]
+    kernels = [
+        source
+        for source in sources
+        if re.search(rb"import .*\b(kernel|hot|helper|inlined|merged|shared|vexp)\b", source)
+    ]
+    common = [(Path(__file__).parent / name).read_bytes() for name in _CALLED_FROM_OTHER_FOLDERS]
+    return hashlib.sha256(b"".join(common + kernels)).hexdigest()[:8]
 
 
 def source_hash(function: Callable[..., Any]) -> str:
@@ -62,6 +68,11 @@ def inlined(function: Callable[..., Any]) -> Any:
 def merged(function: Callable[..., Any]) -> Any:
     """Pasted into its caller before compiling. Numba optimises every callee again at each level above it."""
     return numba.njit(inline="always", **_HOT)(function)
+
+
+def shared(function: Callable[..., Any]) -> Any:
+    """A formula that kernels can call on numbers, and that stays plain Python for arrays and tensors."""
+    return register_jitable(error_model="numpy")(function)
 
 
 @cache

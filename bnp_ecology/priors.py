@@ -100,7 +100,11 @@ class Prior:
         return f"{self.family.title().replace('Halfn', 'HalfN')}({', '.join(numbers)})"
 
 
-UNIFORM = Prior("beta", (1.0, 1.0, 0.0, 1.0))
+def beta(a: float, b: float, lower: float = 0, upper: float = 1) -> Prior:
+    return Prior("beta", (float(a), float(b), float(lower), float(upper)))
+
+
+UNIFORM = beta(1, 1)
 
 
 def draw_beta(prior: Prior, rng: np.random.Generator, shape: Any) -> np.ndarray:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import bnp_ecology as be
 from bnp_ecology.cli import main
 
 EXAMPLES = Path(__file__).parents[1] / "data"
@@ -72,3 +73,34 @@ def test_fit_prints_results_and_says_when_they_are_doubtful(run):
     assert status == 3
     assert "phi" in out
     assert "--draws 80" in err
+
+
+@pytest.mark.parametrize("command", ["fit", "report"])
+def test_an_output_that_cannot_be_written_fails_before_sampling(run, command, tmp_path):
+    for out in (tmp_path / "absent" / "out", tmp_path, EXAMPLES / "captures.csv"):
+        status, _, err = run(command, "cjs", EXAMPLES / "captures.csv", "--out", out)
+        assert status == 2
+        assert "fitting" not in err
+
+
+def test_csv_keeps_names_as_text_and_out_saves(run, tmp_path):
+    rows = "".join(
+        f"{name},{n % 2},{n % 3 == 0},{n}\n" for n, name in enumerate(["=1+1", "@a", *"bcdefghij"])
+    )
+    (tmp_path / "a.csv").write_text("site,y1,y2,x\n" + rows)
+    arguments = [
+        "fit",
+        "occupancy",
+        tmp_path / "a.csv",
+        "--heterogeneity",
+        "homogeneous",
+        "--psi",
+        "~ x",
+        "--csv",
+        "--seed",
+        1,
+    ]
+    lines = run(*arguments, "--units", "--out", tmp_path / "fit.nc")[1].splitlines()
+    assert [line.split(",")[0] for line in lines[:4]] == ["unit", "'=1+1", "'@a", "b"]
+    assert "psi_coef[x]" in be.summary(be.load(tmp_path / "fit.nc")).index
+    assert run(*arguments)[1].startswith("parameter,median,lower,upper,ess,r_hat\npsi,")

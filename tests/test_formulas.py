@@ -82,7 +82,11 @@ def animals():
     )
 
 
-@pytest.mark.parametrize("form", [ONE_P, be.FiniteMixture(2), be.DirichletProcess(max_groups=200)], ids=str)
+@pytest.mark.parametrize(
+    "form",
+    [ONE_P, be.FiniteMixture(2), be.DirichletProcess(max_groups=200), be.BetaMixture(), be.LogitNormal()],
+    ids=str,
+)
 @pytest.mark.parametrize(
     ("process", "formulas"),
     [

@@ -4,21 +4,28 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from bnp_ecology.cli import parser, printing
 from bnp_ecology.cli.checking import read
 from bnp_ecology.data import Histories
+from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import Form
 from bnp_ecology.heterogeneity.naming import form_named, paper_forms
+from bnp_ecology.io.output import check_writable, to_csv
 from bnp_ecology.likelihoods.process import PROCESSES
 from bnp_ecology.models.building import build
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
+from bnp_ecology.priors import beta
 from bnp_ecology.results import comparison
 from bnp_ecology.results.criteria import waic_deviances
+from bnp_ecology.results.latent import latent_states
+from bnp_ecology.results.storage import save
 from bnp_ecology.results.summaries import summary
 from bnp_ecology.sampling import fitting
 from bnp_ecology.sampling.settings import whole_seed
@@ -42,8 +49,9 @@ def fit_forms(
     settings = {name: value for name, value in given.items() if value is not None}
     seed = whole_seed(arguments.seed)
     formulas = {name: getattr(arguments, name, None) for name in parser.PROCESSES[process].formulas}
+    priors = {"p": beta(1, 1, getattr(arguments, "p_floor", None) or 0)}
     models = {
-        form.title: build(Specification(PROCESSES[process], data, form, None, formulas)) for form in forms
+        form.title: build(Specification(PROCESSES[process], data, form, priors, formulas)) for form in forms
     }
     fits = {}
     for title, model in models.items():
@@ -51,6 +59,8 @@ def fit_forms(
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
             fits[title] = fitting.fit(model, random_seed=seed, progressbar=sys.stderr.isatty(), **settings)
+        if fits[title].attrs.get("interrupted"):
+            break
     return fits
 
 
@@ -68,19 +78,59 @@ def _about(fit: xr.DataTree) -> dict[str, Any]:
     }
 
 
-def fit(arguments: Namespace) -> int:
+def _check_output(arguments: Namespace) -> None:
+    if arguments.out is not None:
+        check_writable(arguments.out)
+        if Path(arguments.out).resolve() == Path(arguments.file).resolve():
+            raise DataError(f"--out would overwrite the data in {arguments.file}. Give another name.")
+
+
+def _fit_one(arguments: Namespace) -> tuple[Histories, str, xr.DataTree]:
     form = form_named(arguments.heterogeneity)
+    _check_output(arguments)
     data = _read_and_tell(arguments)
-    (result,) = fit_forms(arguments.process, data, [form], arguments).values()
-    table, waic = summary(result), waic_deviances(Posterior.of(result))
+    return data, form.title, fit_forms(arguments.process, data, [form], arguments)[form.title]
+
+
+def _by_unit(result: xr.DataTree) -> pd.DataFrame:
+    states = latent_states(result)
+    state = Posterior.of(result).specification.process.latent[0]
+    table = states[state].to_pandas()
+    table = table.to_frame(state) if table.ndim == 1 else table.add_prefix(f"{state}_")
+    return table.join(states[["p", "p_lower", "p_upper"]].to_dataframe())
+
+
+def fit(arguments: Namespace) -> int:
+    data, title, result = _fit_one(arguments)
+    if arguments.out is not None:
+        save(result, arguments.out)
+    table = summary(result).rename_axis("parameter")
+    shown = _by_unit(result) if arguments.units else table
+    if arguments.csv:
+        print(to_csv(shown), end="")
+        return exit_status([result])
+    waic = waic_deviances(Posterior.of(result))
     if arguments.json:
-        results = {"model": form.title, "summary": printing.as_records(table), "waic": waic}
-        printing.print_json(data.describe() | results | _about(result))
+        results = {"model": title, "summary": printing.as_records(table), "waic": waic}
+        units = {"by_unit": printing.as_records(shown)} if arguments.units else {}
+        printing.print_json(data.describe() | results | units | _about(result))
     else:
-        printing.print_table(table, f"{form.title}: {data.source}, seed {result.attrs['random_seed']}")
+        printing.print_table(shown, f"{title}: {data.source}, seed {result.attrs['random_seed']}")
         print(
             f"WAIC (deviance scale): {waic['marginal']:.1f} marginal, {waic['conditional']:.1f} conditional"
         )
+    return exit_status([result])
+
+
+def report(arguments: Namespace) -> int:
+    # Imported here, so that the other commands do not wait for Matplotlib.
+    from bnp_ecology.plots import page
+
+    *_, result = _fit_one(arguments)
+    if result.attrs.get("interrupted"):
+        raise KeyboardInterrupt
+    print("fitting: other forms and other priors", file=sys.stderr)
+    print(page.report(result, arguments.out, cores=arguments.cores))
     return exit_status([result])
 
 
@@ -96,6 +146,8 @@ def compare(arguments: Namespace) -> int:
     fits = fit_forms(arguments.process, data, forms, arguments)
     if arguments.json:
         printing.print_json(data.describe() | comparison_records(fits))
+    elif arguments.csv:
+        print(to_csv(comparison.compare(fits)), end="")
     else:
         table = comparison.compare(fits)
         seed = next(iter(fits.values())).attrs["random_seed"]

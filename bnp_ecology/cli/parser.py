@@ -40,8 +40,20 @@ def _at_least(least: int) -> Callable[[str], int]:
     return whole_number
 
 
-def _add_json(parser: ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print the results as JSON")
+def _probability(text: str) -> float:
+    try:
+        if 0 <= float(text) < 1:
+            return float(text)
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"expected a number from 0 to below 1, not {text!r}")
+
+
+def _add_formats(parser: ArgumentParser, tables: bool = True) -> None:
+    formats = parser.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print the results as JSON")
+    if tables:
+        formats.add_argument("--csv", action="store_true", help="print the table as CSV")
 
 
 def _add_reading(parser: ArgumentParser, process: str) -> None:
@@ -65,11 +77,16 @@ def _add_sampling(parser: ArgumentParser) -> None:
     group.add_argument("--cores", type=_at_least(1), metavar="N", help="cores to use (all)")
 
 
-def _add_model(parser: ArgumentParser, process: str) -> None:
-    group = parser.add_argument_group("covariates")
+def _add_model(parser: ArgumentParser, process: str, one_form: bool = True) -> None:
+    group = parser.add_argument_group("the model")
+    if one_form:
+        forms = (
+            "dp (the default), homogeneous, finite:K, finite:K:estimated, beta, logit-normal or royle-nichols"
+        )
+        group.add_argument("--heterogeneity", default="dp", metavar="FORM", help=forms)
     for name in PROCESSES[process].formulas:
         group.add_argument(f"--{name}", metavar="FORMULA", help=f"a formula for {name}, such as '~ x + z'")
-    _add_json(parser)
+    group.add_argument("--p-floor", type=_probability, metavar="P", help="the lowest possible p (0)")
     _add_sampling(parser)
     _add_reading(parser, process)
 
@@ -93,19 +110,23 @@ def build_parser() -> ArgumentParser:
 
     demo = commands.add_parser("demo", help="fit the wolf sites and a simulated capture study")
     demo.set_defaults(command="demo:demo")
-    _add_json(demo)
+    _add_formats(demo, tables=False)
     _add_sampling(demo)
 
     for process, check in _for_each_process(
         commands, "check", "checking:check", "show what a file holds"
     ).items():
-        _add_json(check)
+        _add_formats(check, tables=False)
         _add_reading(check, process)
 
     for process, fit in _for_each_process(commands, "fit", "modelling:fit", "fit one model").items():
+        fit.add_argument("--out", metavar="FIT.nc", help="save the fit")
         fit.add_argument(
-            "--heterogeneity", default="dp", metavar="FORM", help="dp (the default), homogeneous or finite:K"
+            "--units",
+            action="store_true",
+            help="print each unit's hidden state and detection, not the summary",
         )
+        _add_formats(fit)
         _add_model(fit, process)
 
     for process, compare in _for_each_process(
@@ -114,5 +135,12 @@ def build_parser() -> ArgumentParser:
         compare.add_argument(
             "--max-groups", type=_at_least(1), default=10, metavar="K", help="the largest finite mixture (10)"
         )
-        _add_model(compare, process)
+        _add_formats(compare)
+        _add_model(compare, process, one_form=False)
+
+    for process, report in _for_each_process(
+        commands, "report", "modelling:report", "write an HTML report"
+    ).items():
+        report.add_argument("--out", required=True, metavar="REPORT.html", help="the page to write")
+        _add_model(report, process)
     return parser

@@ -31,10 +31,10 @@ def print_table(table: pd.DataFrame, title: str) -> None:
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     grid.add_column()
     for heading in shown.columns:
-        grid.add_column(heading.replace(" ", "\n", 1), justify="right")
+        grid.add_column(Text(heading.replace(" ", "\n", 1)), justify="right")
     for label, row in shown.iterrows():
         # Text keeps Rich from reading a label such as p[1] as markup.
         grid.add_row(Text(str(label)), *row)
     print(title)
     # Wide enough that no number is ever cut short.
-    Console(width=250, highlight=False).print(grid)
+    Console(width=100 + 30 * len(shown.columns), highlight=False).print(grid)

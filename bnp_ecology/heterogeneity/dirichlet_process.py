@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 import pymc as pm
@@ -28,6 +28,18 @@ class DirichletProcess(Form):
     """
 
     name = "dp"
+    description = (
+        "Detection differed between groups of {units} whose number and sizes "
+        "followed a Dirichlet process (Turek, Wehrhahn and Gimenez)."
+    )
+    plain_words = (
+        "It lets {units} differ in how easily they are detected, "
+        "and learns the pattern of those differences from the data."
+    )
+    meanings: ClassVar[dict[str, str]] = {
+        "alpha": "the tendency to form new detection groups; not a quantity to report",
+        "n_groups": "the number of detection groups in use",
+    }
     method: Literal["stick_breaking", "crp"] = "stick_breaking"
     max_groups: int = 0
 
@@ -51,6 +63,11 @@ class DirichletProcess(Form):
     @property
     def reported(self) -> tuple[str, ...]:
         return ("alpha", "n_groups")
+
+    def other_priors(self, priors: Mapping[str, Prior]) -> list[dict[str, Prior]]:
+        return [
+            {"alpha": Prior("gamma", numbers)} for numbers in ((1.0, 5.0), (4.0, 1.0))
+        ] + super().other_priors(priors)
 
     def sized_for(self, process: Process, units: int, occasions: int, priors: Mapping[str, Prior]) -> Self:
         return replace(self, max_groups=self.max_groups or sticks_needed(units, priors["alpha"]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pymc as pm
@@ -27,6 +27,14 @@ class FiniteMixture(Form):
     """
 
     name = "finite"
+    description = "Detection differed between a fixed number of groups of {units} (a finite mixture)."
+    plain_words = (
+        "It sorts the {units} into a fixed number of groups that differ in how easily they are detected."
+    )
+    meanings: ClassVar[dict[str, str]] = {
+        "p": "detection in each group, from lowest to highest",
+        "weights": "the share of each group",
+    }
     k: int
     weights: Literal["equal", "estimated"] = "equal"
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from bnp_ecology.arrays import Array, is_symbolic, shifted
 from bnp_ecology.heterogeneity.mixing import Atoms, Mixing
+from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.process import Process
-from bnp_ecology.priors import UNIFORM, Prior
+from bnp_ecology.priors import UNIFORM, Prior, beta
 
 FORMS: dict[str, type["Form"]] = {}
 
@@ -21,6 +22,10 @@ type Values = Mapping[str, Array]
 @dataclass(frozen=True)
 class Form(ABC):
     name: ClassVar[str]
+    # For a report: a sentence of its methods, and one for a reader who is no statistician.
+    description: ClassVar[str]
+    plain_words: ClassVar[str]
+    meanings: ClassVar[dict[str, str]]  # of the reported variables
     continuous: ClassVar[bool] = False  # its groups are the nodes of a quadrature, and hold no units
 
     def __init_subclass__(cls) -> None:
@@ -41,6 +46,12 @@ class Form(ABC):
         """The variables that keep their meaning from draw to draw."""
         return tuple(self.priors)
 
+    def other_priors(self, priors: Mapping[str, Prior]) -> list[dict[str, Prior]]:
+        """The changes that a sensitivity analysis tries."""
+        a, b = priors["p"].numbers[:2] or (1, 1)
+        floors = [beta(a, b, floor) for floor in (0.01, 0.05, 0.1)]
+        return [{"p": prior} for prior in (beta(2, 2), beta(0.5, 0.5), *floors)]
+
     def sized_for(self, process: Process, units: int, occasions: int, priors: Mapping[str, Prior]) -> Self:
         """This form with the sizes that the user left open filled in."""
         return self
@@ -56,6 +67,10 @@ class Form(ABC):
     def mixing(self, priors: Mapping[str, Prior], units: int) -> Mixing | None:
         """What the fast sampler needs to know. Without it, NUTS samples the form."""
         return None
+
+    def columns(self, process: Process, y: np.ndarray, slots: Slots) -> Columns | None:
+        """The fast sampler's likelihood, which is the process's own unless the form changes it."""
+        return process.columns(y, slots)
 
     def from_atoms(self, atoms: Atoms) -> dict[str, np.ndarray]:
         """The form's variables, from the groups that the fast sampler drew."""

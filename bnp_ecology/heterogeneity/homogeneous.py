@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,6 +21,9 @@ class Homogeneous(Form):
     """Every unit has the same detection probability ``p``."""
 
     name = "homogeneous"
+    description = "All {units} shared one detection probability."
+    plain_words = "It assumes that all {units} are equally easy to detect."
+    meanings: ClassVar[dict[str, str]] = {"p": "the probability of detection on one occasion"}
 
     @property
     def title(self) -> str:

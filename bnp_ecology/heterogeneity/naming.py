@@ -1,10 +1,20 @@
-"""The forms as they are named on the command line."""
+"""The forms by their names on the command line, and the sets of them that tables compare."""
 
 import re
 
 from bnp_ecology.errors import DataError
-from bnp_ecology.heterogeneity import DirichletProcess, FiniteMixture, Form, Homogeneous
+from bnp_ecology.heterogeneity import (
+    BetaMixture,
+    DirichletProcess,
+    FiniteMixture,
+    Form,
+    Homogeneous,
+    LogitNormal,
+    RoyleNichols,
+)
 from bnp_ecology.heterogeneity.form import FORMS
+from bnp_ecology.likelihoods.occupancy import OccupancyProcess
+from bnp_ecology.likelihoods.process import Process
 
 
 def form_named(name: str) -> Form:
@@ -22,3 +32,16 @@ def form_named(name: str) -> Form:
 
 def paper_forms(max_groups: int) -> list[Form]:
     return [Homogeneous(), *(FiniteMixture(k) for k in range(2, max_groups + 1)), DirichletProcess()]
+
+
+def rival_forms(process: Process) -> list[Form]:
+    by_abundance = [RoyleNichols()] if isinstance(process, OccupancyProcess) else []
+    return [
+        Homogeneous(),
+        FiniteMixture(2),
+        FiniteMixture(3),
+        BetaMixture(),
+        LogitNormal(),
+        *by_abundance,
+        DirichletProcess(),
+    ]

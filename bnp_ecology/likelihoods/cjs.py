@@ -15,7 +15,7 @@ from bnp_ecology.likelihoods import cjs_columns, cjs_kernels, cjs_moments
 from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
 from bnp_ecology.likelihoods.ops import Likelihood, contiguous
-from bnp_ecology.likelihoods.process import Parameter, Process
+from bnp_ecology.likelihoods.process import Parameter, Process, after_a_detection
 
 LIKELIHOOD = Likelihood("cjs", cjs_kernels.log_likelihood, cjs_kernels.gradient)
 
@@ -26,6 +26,7 @@ class CaptureProcess(Process):
 
     data_class = CaptureData
     headline = "phi"
+    quantity = "apparent survival"
     intervals: tuple[float, ...]
 
     def histories(self, data: CaptureData) -> np.ndarray:
@@ -39,6 +40,9 @@ class CaptureProcess(Process):
 
     def detection_cells(self, y: np.ndarray) -> np.ndarray:
         return (np.arange(y.shape[1]) > first_captures(y)[:, None]) & (y != NO_SURVEY)
+
+    def known_present(self, y: np.ndarray) -> np.ndarray:
+        return super().known_present(y) & after_a_detection(y[:, ::-1])[:, ::-1]
 
     def over_intervals(self, phi: Array) -> Array:
         """Survival over each interval, from (row, interval, ...) survival over a unit of time."""
@@ -64,7 +68,13 @@ class CJSProcess(CaptureProcess):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return (Parameter("phi", "survival", steps=tuple(range(len(self.intervals)))),)
+        return (
+            Parameter(
+                "phi",
+                "the probability of surviving, and staying, over one unit of time",
+                steps=tuple(range(len(self.intervals))),
+            ),
+        )
 
     def sufficient(self, y: np.ndarray) -> np.ndarray:
         if len(set(self.intervals)) > 1:

@@ -24,6 +24,7 @@ class OccupancyProcess(Process):
     title = "single-season occupancy"
     data_class = OccupancyData
     headline = "psi"
+    quantity = "occupancy"
     latent = ("occupied", ())
 
     @classmethod
@@ -37,7 +38,7 @@ class OccupancyProcess(Process):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return (Parameter("psi", "occupancy"),)
+        return (Parameter("psi", "the probability that a site is occupied"),)
 
     def sufficient(self, y: np.ndarray) -> np.ndarray:
         return np.column_stack([(y > 0).sum(axis=1), (y == 0).sum(axis=1)])

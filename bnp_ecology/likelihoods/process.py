@@ -51,6 +51,7 @@ class Process(ABC):
     title: ClassVar[str]
     data_class: ClassVar[type[Histories]]
     headline: ClassVar[str]  # the parameter that tables and warnings are about
+    quantity: ClassVar[str]  # what a report calls it
     latent: ClassVar[tuple[str, tuple[str, ...]]]  # what the hidden state is called, and its dimensions
 
     def __init_subclass__(cls) -> None:
@@ -86,6 +87,10 @@ class Process(ABC):
     def followed(self, y: np.ndarray) -> np.ndarray:
         """The cells in which the unit is in the study."""
         return np.ones(y.shape, bool)
+
+    def known_present(self, y: np.ndarray) -> np.ndarray:
+        """The looks at which the unit must have been there, whatever was seen on them."""
+        return (y != NO_SURVEY) & after_a_detection(y)
 
     def cells(self, parameter: Parameter, y: np.ndarray) -> np.ndarray:
         """The (row, step) in which a parameter enters the likelihood."""
@@ -139,16 +144,23 @@ class Process(ABC):
         """The likelihood as the fast sampler takes it. Without it, NUTS samples the process."""
         return None
 
-    def simulate(self, rng: np.random.Generator, template: np.ndarray, inputs: Inputs) -> np.ndarray:
-        """New histories for units that each join a group at random."""
-        group = draw_category(rng, np.broadcast_to(inputs.weights, (len(template), inputs.weights.shape[1])))
+    def simulate(
+        self, rng: np.random.Generator, template: np.ndarray, inputs: Inputs, rows: np.ndarray | None = None
+    ) -> np.ndarray:
+        """New histories for units that each join a group at random, and have these rows of the inputs."""
+        index = np.arange(len(template)) if rows is None else rows
+        if len(inputs.weights) > 1:
+            group = draw_category(rng, inputs.weights[index])
+        else:
+            cumulative = inputs.weights[0].cumsum()
+            group = cumulative[:-1].searchsorted(rng.random(len(template)) * cumulative[-1], side="right")
 
         def own(p: np.ndarray) -> np.ndarray:
-            rows = np.arange(len(template)) if len(p) > 1 else 0
-            return np.broadcast_to(p[rows, :, group], template.shape)
+            return np.broadcast_to(p[index if len(p) > 1 else 0, :, group], template.shape)
 
+        parameters = [array[index] if len(array) > 1 else array for array in inputs.parameters]
         after = None if inputs.p_after_capture is None else own(inputs.p_after_capture)
-        return self.draw(rng, template, inputs.parameters, own(inputs.p), after).astype(np.int8)
+        return self.draw(rng, template, parameters, own(inputs.p), after).astype(np.int8)
 
 
 def draw_category(rng: np.random.Generator, weights: np.ndarray) -> np.ndarray:
@@ -163,6 +175,10 @@ def detection_given_history(y: Array, inputs: Inputs) -> Array:
     if inputs.p_after_capture is None:
         return inputs.p
     return inputs.p + caught_before(y)[..., None] * (inputs.p_after_capture - inputs.p)
+
+
+def after_a_detection(y: np.ndarray) -> np.ndarray:
+    return np.logical_or.accumulate(caught_before(y), axis=1)
 
 
 def caught_before(y: Array) -> Array:

@@ -46,10 +46,10 @@ class Posterior:
         if not isinstance(fit, xr.DataTree) or "posterior" not in fit.children:
             raise DataError(f"expected the result of be.fit or pm.sample, but got {type(fit).__name__}.")
         draws = fit["posterior"].to_dataset()
-        if record.GROUP in fit.children:
-            return cls(record.from_dataset(fit[record.GROUP].to_dataset()), draws)
-        if model is None or (specification := specification_of(model)) is None:
-            return None
+        specification = None if model is None else specification_of(model)
+        if model is None or specification is None:
+            recorded = fit.children.get(record.GROUP)
+            return None if recorded is None else cls(record.from_dataset(recorded.to_dataset()), draws)
         posterior = cls(specification, draws)
         posterior._check_belongs_to(model, fit)
         return posterior.completed(np.random.default_rng(0))
@@ -93,6 +93,12 @@ class Posterior:
         """``phi`` or ``psi`` as one number a draw: the mean over states, where it has them."""
         variable = self.dataset[self.specification.process.headline]
         return variable.mean([dim for dim in variable.dims if dim not in ("chain", "draw")])
+
+    def groups_at_average(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each group's detection at the average covariates, and its weight, as (draw, group)."""
+        parameters = self.specification.average_parameters(self.values)
+        p, weights = self.specification.form.cells(self.values, None, parameters)
+        return p[:, 0, 0], weights[:, 0]
 
     def with_variable(self, name: str, values: np.ndarray, *dims: str) -> "Posterior":
         shape = (self.dataset.sizes["chain"], self.dataset.sizes["draw"], *values.shape[1:])

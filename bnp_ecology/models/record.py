@@ -1,6 +1,7 @@
 """Writes a specification into a fit as arrays and JSON, and reads it back. Nothing in it is code."""
 
 import json
+import zlib
 from dataclasses import asdict
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bnp_ecology.data import CaptureData, Histories, OccupancyData
+from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import FORMS
 from bnp_ecology.likelihoods.process import PROCESSES
 from bnp_ecology.models import factories  # noqa: F401 (registers the processes)
@@ -16,6 +18,8 @@ from bnp_ecology.models.specification import Specification
 from bnp_ecology.priors import Prior
 
 GROUP = "specification"
+# Raise it, and add a migration to from_dataset, whenever what is recorded changes its meaning.
+FORMAT_VERSION, VERSION_ATTRIBUTE = 1, "bnp_ecology_format"
 
 
 def to_dataset(specification: Specification) -> xr.Dataset:
@@ -52,7 +56,8 @@ def to_dataset(specification: Specification) -> xr.Dataset:
         "source": data.source,
         "notes": data._reading_notes,
     }
-    return xr.Dataset(arrays, attrs={"json": json.dumps(description)})
+    text = json.dumps(description)
+    return xr.Dataset(arrays, attrs={"json": text, "crc32": str(zlib.crc32(text.encode()))})
 
 
 def _stored_covariate(values: Any) -> tuple[np.ndarray, dict[str, Any]]:
@@ -90,7 +95,12 @@ def _data_from(dataset: xr.Dataset, description: dict[str, Any], data_class: Any
 
 
 def from_dataset(dataset: xr.Dataset) -> Specification:
+    if str(zlib.crc32(dataset.attrs["json"].encode())) != dataset.attrs["crc32"]:
+        raise DataError("the description of its model has been altered.")
     description = json.loads(dataset.attrs["json"])
+    for name, known in ((description["process"], PROCESSES), (description["form"]["name"], FORMS)):
+        if name not in known:
+            raise DataError(f"it needs {name!r}, which this version does not have. Upgrade bnp_ecology.")
     process = PROCESSES[description["process"]]
     form = FORMS[description["form"]["name"]](**description["form"]["options"])
     priors = {

@@ -128,6 +128,25 @@ class Specification:
         return [name for name in names if name not in self.priors or self.priors[name].family != "fixed"]
 
     @property
+    def meanings(self) -> dict[str, str]:
+        """Of the variables of a summary, in words."""
+        meanings = {
+            parameter.name: parameter.meaning for parameter in self.process.parameters
+        } | self.form.meanings
+        for name, predictor in self.predictors.items():
+            if name in meanings:
+                meanings[name] += (
+                    ", averaged over the data" if predictor.has_intercept else ", at average covariates"
+                )
+            meanings[f"{name}_coef"] = (
+                f"the effects on the log-odds of {name}, for one unit of each covariate"
+            )
+            meanings |= {
+                f"{g.name}_sd": f"how much those log-odds vary by {g.factor}" for g in predictor.groupings
+            }
+        return {name: meanings[name] for name in self.reported}
+
+    @property
     def coords(self) -> dict[str, Any]:
         coords = dict(self.process.coords)
         for predictor in self.predictors.values():

@@ -10,7 +10,7 @@ import xarray as xr
 from bnp_ecology.errors import DataError
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.results.criteria import waic_scores
-from bnp_ecology.sampling.diagnostics import summarise
+from bnp_ecology.results.summaries import headline_estimate
 from bnp_ecology.sampling.verdict import Verdict
 
 
@@ -36,11 +36,10 @@ def compare(fits: Mapping[str, xr.DataTree], *, model: Mapping[str, pm.Model] | 
                 f"{name!r} and {reference[0]!r} were fitted to different data, so their WAICs do not compare."
             )
         headline = specification.process.headline
-        estimate = summarise(posterior.headline().to_dataset(name=headline), [headline]).iloc[0]
         scores = waic_scores(posterior.affordable())
         pointwise[name] = -2 * (scores["marginal"].fit - scores["marginal"].penalty)[specification.unit_index]
         rows[name] = {
-            **estimate,
+            **headline_estimate(posterior),
             **{f"waic_{kind}": score.deviance(specification.pool.counts) for kind, score in scores.items()},
             "converged": not Verdict.of(fit, posterior, built).problems,
         }

@@ -16,15 +16,8 @@ _MOST_UNITS_TOGETHER = 4000
 _DRAWS_TOGETHER = 500
 
 
-def groups_at_average(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
-    """Each group's detection at the average covariates, and its weight, as (draw, group)."""
-    specification, values = posterior.specification, posterior.values
-    p, weights = specification.form.cells(values, None, specification.average_parameters(values))
-    return p[:, 0, 0], weights[:, 0]
-
-
 def spread_of_detection(posterior: Posterior, prob: float) -> xr.Dataset:
-    p, weights = groups_at_average(posterior)
+    p, weights = posterior.groups_at_average()
     steps = np.ceil(p * _STEPS).astype(int) + (_STEPS + 1) * np.arange(len(p))[:, None]
     shares = np.bincount(steps.ravel(), weights.ravel(), len(p) * (_STEPS + 1)).reshape(len(p), -1)
     cumulative = np.minimum(shares.cumsum(axis=1), 1)

@@ -27,6 +27,10 @@ def summary(fit: xr.DataTree, *, model: pm.Model | None = None, prob: float = 0.
     return summarise(draws, Verdict.of(fit, posterior, model).reported, checked_probability(prob))
 
 
+def headline_estimate(posterior: Posterior) -> dict[str, float]:
+    return summarise(posterior.headline().to_dataset(name="estimate"), ["estimate"]).iloc[0].to_dict()
+
+
 def n_groups(fit: xr.DataTree, *, model: pm.Model | None = None) -> pd.Series:
     """The posterior probability of each number of groups that hold at least one unit."""
     posterior = Posterior.of(fit, model)

@@ -142,6 +142,7 @@ def _finish(
         "tune": settings.tune,
         "as_built": int(as_built),
         "bnp_ecology_version": _VERSION,
+        record.VERSION_ATTRIBUTE: record.FORMAT_VERSION,
     }
     posterior = None
     if specification:

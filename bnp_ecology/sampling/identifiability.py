@@ -1,10 +1,17 @@
 """Cases where the prior, and not the data, decides part of the answer."""
 
+import numpy as np
+
 from bnp_ecology.errors import plural
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
 
 _FEWEST_INFORMATIVE_UNITS = 5
+# A group is nearly invisible if a unit that is there has less than this chance of ever being seen.
+_NEARLY_INVISIBLE = 0.2
+# Such groups set the upper limit if, without them, it would fall by this share of the interval's width.
+_NOTABLE_FALL = 0.25
+_NOTABLE_SHARE = 0.05
 
 
 def _sparse_data(specification: Specification) -> str | None:
@@ -22,6 +29,34 @@ def _sparse_data(specification: Specification) -> str | None:
     return None
 
 
+def _invisible_groups(posterior: Posterior) -> str | None:
+    specification = posterior.specification
+    pool, name, noun = specification.pool, specification.process.headline, specification.data.unit_noun
+    looks = specification.process.detection_cells(specification.histories[pool.examples]).sum(axis=1)
+    floor = 1 - (1 - _NEARLY_INVISIBLE) ** (1 / np.average(looks, weights=pool.counts))
+    posterior = posterior.thinned(4000)
+    p, weights = posterior.groups_at_average()
+    hidden, draws = (weights * (p < floor)).sum(axis=1), np.ravel(posterior.headline())
+    lower, upper = np.quantile(draws, [0.025, 0.975])
+    without = draws[hidden < _NOTABLE_SHARE]
+    in_tail = hidden[draws >= upper].mean()
+    if in_tail < _NOTABLE_SHARE or (
+        len(without) > 0.02 * len(draws)
+        and upper - np.quantile(without, 0.975) < _NOTABLE_FALL * (upper - lower)
+    ):
+        return None
+    return (
+        f"The upper limit of {name} is set by {noun}s that can hardly be detected: "
+        f"in the highest draws {in_tail:.0%} "
+        f"of them have p below {floor:.2g}. "
+        f"The data cannot count such {noun}s, so the prior decides that limit. "
+        f"If you can defend a lowest detection, give it as a floor, as in priors={{'p': "
+        f"pm.Uniform.dist({floor:.2g}, 1)}} "
+        f"(--p-floor {floor:.2g}) with a finite mixture or a Dirichlet process; "
+        f"be.sensitivity shows what that changes."
+    )
+
+
 def cautions_about(posterior: Posterior) -> list[str]:
     specification = posterior.specification
     if reason := _sparse_data(specification):
@@ -29,4 +64,4 @@ def cautions_about(posterior: Posterior) -> list[str]:
             f"{reason}, so the prior decides {specification.process.headline}. "
             "Report it only with a prior that you can defend."
         ]
-    return []
+    return list(filter(None, [_invisible_groups(posterior)]))

@@ -113,7 +113,7 @@ def pose(specification: Specification) -> Problem:
             f"NUTS does better with more than {_MOST_COEFFICIENTS} coefficients and random intercepts"
         )
     layout, y = Layout(specification, mixing), specification.histories[pool.examples]
-    if (columns := process.columns(y, layout.slots)) is None:
+    if (columns := specification.form.columns(process, y, layout.slots)) is None:
         raise Unsuitable(f"it does not know the {process.title} process")
 
     arrays = (int64[::1], _MATRIX, _MATRIX)

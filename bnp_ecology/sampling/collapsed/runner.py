@@ -92,7 +92,7 @@ class Runner:
                 theta = _steps_to_forget(np.stack([trace.theta for trace in traces]))
                 mixture = _steps_to_forget(np.stack([trace.scalars[:, :2] for trace in traces]))
                 wanted = self.sweeps * max(_SPACING_OF_THETA * theta, spacing * mixture)
-                self.sweeps = int(np.clip(round(wanted + 0.2), 1, self.most_sweeps))
+                self.sweeps = int(np.clip(round(wanted + 0.3), 1, self.most_sweeps))
         for chain in self.chains:
             chain.ladder.scalars["ran_out_of_room"] = 0
 

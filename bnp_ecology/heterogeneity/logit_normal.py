@@ -1,0 +1,62 @@
+"""Detection whose log-odds are normal."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from bnp_ecology.arrays import Array, logit
+from bnp_ecology.compiled import shared
+from bnp_ecology.heterogeneity.form import Values
+from bnp_ecology.heterogeneity.mixing import GRID, Mixing
+from bnp_ecology.heterogeneity.quadrature import Quadrature, finish_nodes, position_of
+from bnp_ecology.priors import UNIFORM, Prior, beta
+
+_REACH_IN_SDS = 7.0
+
+
+@shared
+def _node(position: Array, mean: Array, sd: Array) -> tuple[Array, Array]:
+    z = _REACH_IN_SDS * position
+    return mean + sd * z, -0.5 * z * z
+
+
+def _place(theta: np.ndarray, log_odds: np.ndarray, mass: np.ndarray) -> None:
+    for node in range(len(mass)):
+        log_odds[node], mass[node] = _node(position_of(node, len(mass)), theta[0], math.exp(theta[1]))
+    finish_nodes(log_odds, mass)
+
+
+@dataclass(frozen=True)
+class LogitNormal(Quadrature):
+    """Each unit's detection has the median ``p``, and normal log-odds with standard deviation ``p_logit_sd``.
+
+    ``nodes`` is the size of the quadrature, by default chosen from the number of occasions.
+    """
+
+    name = "logit-normal"
+    description = "The log-odds of detection varied normally between {units}."
+    plain_words = "It lets detection vary smoothly between {units}, as a random effect."
+    meanings: ClassVar[dict[str, str]] = {
+        "p": "median detection on one occasion",
+        "p_logit_sd": "the standard deviation of its log-odds",
+    }
+
+    @property
+    def title(self) -> str:
+        return "Logit-normal"
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return {"p": UNIFORM, "p_logit_sd": Prior("halfnormal", (1.5,))}
+
+    def other_priors(self, priors: Mapping[str, Prior]) -> list[dict[str, Prior]]:
+        return [*({"p_logit_sd": Prior("halfnormal", (sd,))} for sd in (0.75, 3.0)), {"p": beta(2, 2)}]
+
+    def mixing(self, priors: Mapping[str, Prior], units: int) -> Mixing:
+        return Mixing(GRID, self.nodes, parameters=tuple(self.priors), place=_place)
+
+    def node(self, position: np.ndarray, values: Values) -> tuple[Array, Array]:
+        return _node(position, logit(values["p"]), values["p_logit_sd"])

@@ -1,0 +1,46 @@
+"""The data beside what the model predicts."""
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.plots import style
+from bnp_ecology.results.goodness import count_detections
+from bnp_ecology.results.replicates import replicates
+
+_REPLICATES = 400
+
+
+def predictive_check(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
+    """How many units were detected once, twice and so on, beside the 95% range that the model predicts."""
+    posterior, ax = Posterior.of(fit, model).thinned(_REPLICATES), style.axes(ax)
+    data = posterior.specification.data
+
+    def tally(y: np.ndarray) -> np.ndarray:
+        return np.bincount(count_detections(y).ravel(), minlength=data.n_occasions + 1)
+
+    observed = tally(posterior.specification.observed)
+    predicted = [tally(y) for y in replicates(posterior, np.random.default_rng(0), 1)]
+    lower, median, upper = np.quantile(predicted, [0.025, 0.5, 0.975], axis=0)
+    shown = np.flatnonzero((observed > 0) | (upper > 0))
+    errors = [(median - lower)[shown], (upper - median)[shown]]
+    ax.errorbar(
+        shown - 0.08,
+        median[shown],
+        errors,
+        fmt="o",
+        color=style.BLUE,
+        markersize=4,
+        label="predicted, with 95% range",
+    )
+    ax.plot(shown + 0.08, observed[shown], "D", color=style.ORANGE, markersize=5, label="observed")
+    if observed.max() > 200:
+        ax.set_yscale("symlog", linthresh=1, linscale=0.3)
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="Times detected", ylabel=f"Number of {data.unit_noun}s", ylim=(-0.2, None))
+    ax.legend(frameon=False)
+    return ax

@@ -1,0 +1,109 @@
+"""The effect of one covariate."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from matplotlib.axes import Axes
+
+from bnp_ecology.errors import DataError
+from bnp_ecology.models.formulas.predictor import Predictor
+from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.plots import style
+from bnp_ecology.results.prediction import predict
+
+_POINTS = 60
+_FEW_VALUES = 6
+
+
+def _rows(predictor: Predictor, covariate: str) -> tuple[pd.DataFrame, bool]:
+    """The covariate over its range with the others held typical, and whether it is a set of levels."""
+    design = predictor.design
+    frame, weights = design.frame[design.weights > 0], design.weights[design.weights > 0]
+    typical: dict[str, Any] = {}
+    for name, values in frame.items():
+        if name not in design.syntax.variables:
+            typical[name] = None
+        elif name in design.levels:
+            typical[name] = pd.Series(weights).groupby(values.to_numpy()).sum().idxmax()
+        else:
+            typical[name] = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
+    seen = design.levels.get(covariate) or sorted(frame[covariate].unique())
+    discrete = covariate in design.levels or len(seen) <= _FEW_VALUES or f"C({covariate}" in design.text
+    discrete |= covariate in design.syntax.groupings
+    return pd.DataFrame(
+        typical | {covariate: seen if discrete else np.linspace(float(seen[0]), float(seen[-1]), _POINTS)}
+    ), discrete
+
+
+def effect(
+    fit: xr.DataTree,
+    covariate: str,
+    parameter: str | None = None,
+    *,
+    ax: Axes | None = None,
+    model: pm.Model | None = None,
+) -> Axes:
+    """A parameter against one covariate, with the others at their median or their commonest level.
+
+    ``parameter`` is needed only when the covariate is in more than one formula.
+    """
+    predictors = Posterior.of(fit, model).specification.predictors
+    using = [
+        name
+        for name, found in predictors.items()
+        if covariate in found.design.frame and parameter in (None, name)
+    ]
+    if len(using) != 1:
+        known = "; ".join(
+            f"{name} uses {', '.join(found.design.frame)}" for name, found in predictors.items()
+        )
+        raise DataError(
+            f"name a covariate of one formula, and its parameter if two share it: "
+            f"{known or 'this fit has none'}."
+        )
+    rows, discrete = _rows(predictors[using[0]], covariate)
+    table, ax = predict(fit, using[0], rows, model=model), style.axes(ax)
+    series = (
+        [("", table)]
+        if table.index.nlevels == 1
+        else list(table.groupby(table.index.droplevel(0), sort=False))
+    )
+    for number, (label, part) in enumerate(series):
+        colour, marker = style.SERIES[number % len(style.SERIES)]
+        label = style.as_text(" to ".join(label) if isinstance(label, tuple) else label)
+        if discrete:
+            errors = [part["median"] - part["lower"], part["upper"] - part["median"]]
+            ax.errorbar(
+                np.arange(len(rows)) + 0.08 * number,
+                part["median"],
+                errors,
+                fmt=marker,
+                color=colour,
+                label=label,
+            )
+        else:
+            ax.fill_between(
+                rows[covariate], part["lower"], part["upper"], color=colour, alpha=0.2, linewidth=0
+            )
+            ax.plot(
+                rows[covariate],
+                part["median"],
+                color=colour,
+                marker=marker if label else "",
+                markevery=10,
+                label=label,
+            )
+    if discrete:
+        names = [
+            style.as_text(f"{value:g}" if isinstance(value, float) else value) for value in rows[covariate]
+        ]
+        slanted: dict[str, Any] = {"rotation": 40, "ha": "right"} if sum(map(len, names)) > 40 else {}
+        ax.set_xticks(range(len(rows)), names, **slanted)
+        ax.set_xlim(-0.5, len(rows) - 0.5)
+    if len(series) > 1:
+        ax.legend(frameon=False, title="state")
+    ax.set(xlabel=style.as_text(covariate), ylabel=style.meaning(using[0]))
+    return ax

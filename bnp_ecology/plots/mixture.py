@@ -1,0 +1,67 @@
+"""What a fit learnt about detection."""
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import FormatStrFormatter, MaxNLocator
+
+from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.plots import style
+from bnp_ecology.results import summaries
+from bnp_ecology.results.detection import spread_of_detection
+
+_POINTS = 2000
+
+
+def n_groups(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
+    """The posterior of the number of groups of a Dirichlet process."""
+    shares, ax = summaries.n_groups(fit, model=model), style.axes(ax)
+    ax.bar(shares.index, shares, color=style.BLUE)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    last = shares.index[shares.cumsum() >= 0.998][0]
+    ax.set(xlabel="Number of groups", ylabel="Posterior probability", xlim=(0.3, last + 0.7))
+    return ax
+
+
+def detection(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
+    """The share of units whose detection is at most each value, with its 95% band."""
+    posterior, ax = Posterior.of(fit, model), style.axes(ax)
+    spread = spread_of_detection(posterior.thinned(2 * _POINTS), 0.95)
+    ax.fill_between(
+        spread["p"],
+        spread["cdf_lower"],
+        spread["cdf_upper"],
+        color=style.BLUE,
+        alpha=0.2,
+        linewidth=0,
+        label="95% interval",
+    )
+    ax.plot(spread["p"], spread["cdf"], color=style.BLUE, label="mean")
+    at_average = ", at average covariates" * ("p" in posterior.specification.predictors)
+    noun = posterior.specification.data.unit_noun
+    ax.set(
+        xlabel=style.meaning("p") + at_average,
+        ylabel=f"Share of {noun}s at or below p",
+        xlim=(0, 1),
+        ylim=(0, 1.02),
+    )
+    ax.legend(frameon=False, loc="best")
+    return ax
+
+
+def ridge(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
+    """Draws of ``psi`` or ``phi`` against mean detection: the less is seen, the more must be there."""
+    posterior, ax = Posterior.of(fit, model), style.axes(ax)
+    upper = float(posterior.headline().quantile(0.975))
+    posterior = posterior.thinned(_POINTS)
+    p, weights = posterior.groups_at_average()
+    mean, estimate = (p * weights).sum(axis=1), np.ravel(posterior.headline())
+    ax.scatter(mean, estimate, s=6, color=style.BLUE, alpha=0.3, linewidths=0, rasterized=True)
+    ax.axhline(upper, color=style.ORANGE, linestyle="--", label="upper limit of the 95% interval")
+    ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    ax.set(
+        xlabel="Mean detection probability", ylabel=style.meaning(posterior.specification.process.headline)
+    )
+    ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    return ax

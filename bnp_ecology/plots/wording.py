@@ -1,0 +1,148 @@
+"""The sentences of a report."""
+
+from typing import NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+from bnp_ecology.errors import plural
+from bnp_ecology.heterogeneity import Homogeneous
+from bnp_ecology.models.specification import Specification
+from bnp_ecology.results.formatting import number
+from bnp_ecology.sampling.verdict import Verdict
+
+# Models within this of the best WAIC are ones that the data do not tell apart.
+_SIMILAR_WAIC = 4
+# A median or a limit that moves by more than this share of the interval's width depends on the assumption.
+_NOTABLE_SHIFT = 0.25
+
+_SAMPLERS = {
+    "collapsed": "Metropolis moves with the hidden states and group labels summed out",
+    "nuts": "the No-U-Turn sampler",
+    "algorithm8": "Neal's Algorithm 8 for the group labels and the No-U-Turn sampler for the rest",
+}
+REFERENCES = (
+    "Turek, D., Wehrhahn, C. and Gimenez, O. "
+    "Bayesian non-parametric detection heterogeneity in ecological models.",
+    "Link, W. A. (2003). Nonidentifiability of population size from capture-recapture data "
+    "with heterogeneous "
+    "detection probabilities. Biometrics 59.",
+    "Royle, J. A. (2006). Site occupancy models with heterogeneous detection probabilities. Biometrics 62.",
+    "Watanabe, S. (2010). Asymptotic equivalence of Bayes cross validation and widely applicable information "
+    "criterion in singular learning theory. Journal of Machine Learning Research 11.",
+)
+
+
+class Finding(NamedTuple):
+    question: str
+    is_fine: bool
+    answer: str
+
+
+def _span(values: pd.Series) -> str:
+    low, high = number(values.min()), number(values.max())
+    return f"stays at {low}" if low == high else f"runs from {low} to {high}"
+
+
+def _robustness(question: str, table: pd.DataFrame, own: pd.Series, among: str) -> Finding:
+    moved = (
+        (table[["median", "lower", "upper"]] - own[["median", "lower", "upper"]].astype(float)).abs().max()
+    )
+    names = {"median": "the median", "lower": "the lower limit", "upper": "the upper limit"}
+    shifting = [names[name] for name in moved.index[moved > _NOTABLE_SHIFT * (own["upper"] - own["lower"])]]
+    ranges = f"{among}, the median {_span(table['median'])} and the upper limit {_span(table['upper'])}."
+    if not shifting:
+        return Finding(question, True, f"Little. {ranges}")
+    verb = "does" if len(shifting) == 1 else "do"
+    return Finding(
+        question,
+        False,
+        f"Yes, {' and '.join(shifting)} {verb}. {ranges} Report that range beside the estimate.",
+    )
+
+
+def findings(
+    name: str,
+    verdict: Verdict,
+    comparison: pd.DataFrame,
+    checks: pd.DataFrame,
+    sensitivity: pd.DataFrame | None,
+) -> list[Finding]:
+    own, failed = comparison.loc[name], checks[~checks["passed"]]
+    found = [
+        Finding(
+            "Did the computation work?",
+            not verdict.problems,
+            " ".join(verdict.problems) or "Yes. The chains agree, and have enough effective draws.",
+        ),
+        Finding(
+            "Does the model fit the data?",
+            failed.empty,
+            " ".join(["Not fully.", *failed["reading"]])
+            if len(failed)
+            else f"None of the {len(checks)} checks found a misfit.",
+        ),
+    ]
+    if own["delta"] > _SIMILAR_WAIC:
+        best = comparison["delta"].idxmin()
+        found.append(
+            Finding(
+                "Is there a better model?",
+                False,
+                f"Yes. {best} has a WAIC lower by {own['delta']:.1f} (standard error {own['delta_se']:.1f}).",
+            )
+        )
+    similar = comparison[(comparison["delta"] <= _SIMILAR_WAIC) & comparison["converged"]]
+    if len(similar.index.difference([name])):
+        among = f"Across the {plural(len(similar), 'model')} that the data support about equally"
+        found.append(_robustness("Does the choice of model matter?", similar, own, among))
+    if sensitivity is not None and len(usable := sensitivity[sensitivity["converged"]]) > 1:
+        found.append(
+            _robustness(
+                "Do the priors matter?", usable, own, f"Across {plural(len(usable), 'choice')} of prior"
+            )
+        )
+    return found + [Finding("Can the data decide it alone?", False, caution) for caution in verdict.cautions]
+
+
+def on_heterogeneity(comparison: pd.DataFrame, noun: str) -> str:
+    if (title := Homogeneous().title) not in comparison.index or len(comparison) < 2:
+        return ""
+    plain = comparison.loc[title]
+    estimate = f"A model that gives every {noun} the same detection estimates {number(plain['median'])}"
+    if plain["delta"] <= _SIMILAR_WAIC:
+        return (
+            f"{estimate}, and predicts the data about as well as any: "
+            f"there is little sign that detection differs between {noun}s."
+        )
+    return (
+        f"{estimate}, but predicts the data less well (WAIC higher by {plain['delta']:.1f}, standard error "
+        f"{plain['delta_se']:.1f}), which suggests that detection differs between {noun}s."
+    )
+
+
+def methods(fit: xr.DataTree, specification: Specification, table: pd.DataFrame) -> str:
+    data, sizes = specification.data, fit["posterior"].sizes
+    formulas = "; ".join(
+        f"{name} ~ {text.split('~')[-1].strip()}" for name, text in specification.formulas.items()
+    )
+    priors = "; ".join(f"{name}: {prior}" for name, prior in specification.priors.items())
+    sentences = [
+        f"We fitted a Bayesian {specification.process.title} model to the histories of "
+        f"{plural(specification.n_units, data.unit_noun)} over {plural(data.n_occasions, 'occasion')}.",
+        specification.form.description.format(units=f"{data.unit_noun}s"),
+        f"Covariates acted on the logit scale ({formulas})." if formulas else "",
+        ""
+        if fit.attrs.get("as_built", 1)
+        else "[The model had further terms, which you need to describe here.]",
+        f"The priors were {priors}.",
+        f"We drew {plural(sizes['chain'], 'chain')} of {sizes['draw']:,} draws with bnp_ecology and PyMC, by "
+        f"{_SAMPLERS.get(fit.attrs.get('sampler'), 'Markov chain Monte Carlo')}; the largest R-hat was "
+        f"{table['r_hat'].max():.3f} and the smallest effective sample size {table['ess'].min():,.0f}.",
+        "We report posterior medians and equal-tailed 95% intervals, "
+        "compared models by the WAIC (Watanabe 2010) "
+        "with group membership summed out, and assessed fit by posterior predictive checks.",
+        "Different distributions of detection can fit equally well and give different "
+        "estimates (Link 2003; Royle 2006).",
+    ]
+    return " ".join(filter(None, sentences))

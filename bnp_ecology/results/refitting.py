@@ -1,0 +1,97 @@
+"""The same data and formulas under another form or other priors."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from bnp_ecology.errors import DataError
+from bnp_ecology.heterogeneity import DirichletProcess, Form
+from bnp_ecology.models.building import is_as_built
+from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.models.specification import Specification
+from bnp_ecology.results.summaries import headline_estimate
+from bnp_ecology.sampling.fitting import refit
+from bnp_ecology.sampling.settings import Settings
+from bnp_ecology.sampling.verdict import Verdict
+
+
+def why_not_refittable(fit: xr.DataTree, specification: Specification, model: pm.Model | None) -> str:
+    if not (is_as_built(model) if model else fit.attrs.get("as_built")):
+        return "a term was added to this model, and it cannot be built again from the fit"
+    if any(prior.family == "custom" and prior.custom is None for prior in specification.priors.values()):
+        return "one of its priors is not kept with a fit, so it needs the model as model="
+    return ""
+
+
+def variant(
+    fit: xr.DataTree,
+    specification: Specification,
+    form: Form,
+    priors: Mapping[str, Any],
+    cores: int | None = None,
+) -> xr.DataTree:
+    """Keeps the fit's seed, and those of its priors that mean the same under this form."""
+    same_form = form.title == specification.form.title
+    kept = {
+        name: prior
+        for name, prior in specification.priors.items()
+        if same_form or name == "p" or name not in specification.form.priors
+    }
+    if isinstance(form, DirichletProcess):
+        form = replace(form, method="stick_breaking", max_groups=0)
+    changed = Specification(
+        type(specification.process), specification.data, form, kept | dict(priors), specification.formulas
+    )
+    result = refit(changed, Settings.checked(cores=cores, random_seed=int(fit.attrs.get("random_seed", 0))))
+    if result.attrs.get("interrupted"):
+        raise KeyboardInterrupt
+    return result
+
+
+def sensitivity(
+    fit: xr.DataTree,
+    priors: Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    cores: int | None = None,
+    model: pm.Model | None = None,
+) -> pd.DataFrame:
+    """Fits the model again under other priors, and tabulates ``phi`` or ``psi`` under each.
+
+    By default it changes, one at a time, the prior on ``alpha`` or on the spread of detection, the prior
+    on ``p`` (the base measure), and a floor on ``p``. ``priors`` gives your own changes by name, as in
+    ``{"floor": {"p": pm.Uniform.dist(0.02, 1)}}``. The first row is the fit itself.
+    """
+    posterior = Posterior.of(fit, model)
+    specification = posterior.specification
+    if reason := why_not_refittable(fit, specification, model):
+        raise DataError(f"sensitivity has to fit the model again, but {reason}.")
+    if priors is None:
+        changes = specification.form.other_priors(specification.priors)
+        priors = {
+            _label(change): change
+            for change in changes
+            if any(specification.priors[name] != change[name] for name in change)
+        }
+    elif not all(isinstance(change, Mapping) for change in priors.values()):
+        raise DataError('priors takes changes by name, as in {"floor": {"p": pm.Uniform.dist(0.02, 1)}}.')
+    rows = {
+        "as fitted": {
+            **headline_estimate(posterior),
+            "converged": not Verdict.of(fit, posterior, model).problems,
+        }
+    }
+    for label, change in priors.items():
+        other = variant(fit, specification, specification.form, change, cores)
+        rows[label] = {**headline_estimate(Posterior.of(other)), "converged": not Verdict.of(other).problems}
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("prior")
+    table.attrs["parameter"] = specification.process.headline
+    return table
+
+
+def _label(change: Mapping[str, Any]) -> str:
+    ((name, prior),) = change.items()
+    return f"p at least {prior.bounds[0]:g}" if name == "p" and prior.bounds[0] > 0 else f"{name} ~ {prior}"
