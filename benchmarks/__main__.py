@@ -18,6 +18,7 @@ SECTIONS = (
     "covariate_scale",
     "checks",
     "report",
+    "studies",
 )
 
 if __name__ == "__main__":

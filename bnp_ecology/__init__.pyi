@@ -1,5 +1,6 @@
 from . import datasets as datasets
 from . import plots as plots
+from . import studies as studies
 from .data import CaptureData as CaptureData
 from .data import OccupancyData as OccupancyData
 from .errors import ConvergenceWarning as ConvergenceWarning

@@ -41,6 +41,13 @@ def _read_and_tell(arguments: Namespace) -> Histories:
     return data
 
 
+def model_options(process: str, arguments: Namespace) -> dict[str, Any]:
+    return {
+        "formulas": {name: getattr(arguments, name, None) for name in parser.PROCESSES[process].formulas},
+        "priors": {"p": beta(1, 1, getattr(arguments, "p_floor", None) or 0)},
+    }
+
+
 def fit_forms(
     process: str, data: Histories, forms: Iterable[Form], arguments: Namespace
 ) -> dict[str, xr.DataTree]:
@@ -48,11 +55,8 @@ def fit_forms(
     given = {name: getattr(arguments, name) for name in ("draws", "tune", "chains", "cores")}
     settings = {name: value for name, value in given.items() if value is not None}
     seed = whole_seed(arguments.seed)
-    formulas = {name: getattr(arguments, name, None) for name in parser.PROCESSES[process].formulas}
-    priors = {"p": beta(1, 1, getattr(arguments, "p_floor", None) or 0)}
-    models = {
-        form.title: build(Specification(PROCESSES[process], data, form, priors, formulas)) for form in forms
-    }
+    options = model_options(process, arguments)
+    models = {form.title: build(Specification(PROCESSES[process], data, form, **options)) for form in forms}
     fits = {}
     for title, model in models.items():
         print(f"fitting: {title}", file=sys.stderr)

@@ -1,5 +1,6 @@
 """The commands and their flags."""
 
+import json
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from importlib.metadata import version
@@ -49,6 +50,20 @@ def _probability(text: str) -> float:
     raise ArgumentTypeError(f"expected a number from 0 to below 1, not {text!r}")
 
 
+def _list_of(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    return lambda text: [kind(part) for part in text.split(",")]
+
+
+def _named_value(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    try:
+        return name, json.loads(value)
+    except ValueError:
+        raise ArgumentTypeError(
+            f"expected a name and a number or a list, such as psi=0.6, not {text!r}"
+        ) from None
+
+
 def _add_formats(parser: ArgumentParser, tables: bool = True) -> None:
     formats = parser.add_mutually_exclusive_group()
     formats.add_argument("--json", action="store_true", help="print the results as JSON")
@@ -56,8 +71,9 @@ def _add_formats(parser: ArgumentParser, tables: bool = True) -> None:
         formats.add_argument("--csv", action="store_true", help="print the table as CSV")
 
 
-def _add_reading(parser: ArgumentParser, process: str) -> None:
-    parser.add_argument("file", metavar="FILE", help="a table, a workbook, or a MARK or PRESENCE file")
+def _add_reading(parser: ArgumentParser, process: str, one_file: bool = True) -> None:
+    if one_file:
+        parser.add_argument("file", metavar="FILE", help="a table, a workbook, or a MARK or PRESENCE file")
     group = parser.add_argument_group("reading the file (an ordinary one needs none of these)")
     for name, description in ReadOptions.described(PROCESSES[process].reads).items():
         group.add_argument("--" + name.replace("_", "-"), metavar="X", help=description.replace("%", "%%"))
@@ -77,7 +93,7 @@ def _add_sampling(parser: ArgumentParser) -> None:
     group.add_argument("--cores", type=_at_least(1), metavar="N", help="cores to use (all)")
 
 
-def _add_model(parser: ArgumentParser, process: str, one_form: bool = True) -> None:
+def _add_model(parser: ArgumentParser, process: str, one_form: bool = True, one_file: bool = True) -> None:
     group = parser.add_argument_group("the model")
     if one_form:
         forms = (
@@ -87,15 +103,19 @@ def _add_model(parser: ArgumentParser, process: str, one_form: bool = True) -> N
     for name in PROCESSES[process].formulas:
         group.add_argument(f"--{name}", metavar="FORMULA", help=f"a formula for {name}, such as '~ x + z'")
     group.add_argument("--p-floor", type=_probability, metavar="P", help="the lowest possible p (0)")
-    _add_sampling(parser)
-    _add_reading(parser, process)
+    if one_file:
+        _add_sampling(parser)
+    _add_reading(parser, process, one_file)
 
 
-def _for_each_process(commands: Any, name: str, command: str, description: str) -> dict[str, ArgumentParser]:
+def _for_each_process(
+    commands: Any, name: str, command: str, description: str, others: dict[str, str] | None = None
+) -> dict[str, ArgumentParser]:
     parent = commands.add_parser(name, help=description, description=description)
     parent.set_defaults(command=command)
     processes = parent.add_subparsers(dest="process", required=True)
-    return {process: processes.add_parser(process, help=flags.help) for process, flags in PROCESSES.items()}
+    choices = {process: flags.help for process, flags in PROCESSES.items()} | (others or {})
+    return {process: processes.add_parser(process, help=text) for process, text in choices.items()}
 
 
 def build_parser() -> ArgumentParser:
@@ -143,4 +163,84 @@ def build_parser() -> ArgumentParser:
     ).items():
         report.add_argument("--out", required=True, metavar="REPORT.html", help="the page to write")
         _add_model(report, process)
+    _add_studies(commands)
     return parser
+
+
+def _add_running(parser: ArgumentParser, replicates: int | None, tables: bool = True) -> None:
+    group = parser.add_argument_group("running")
+    group.add_argument(
+        "--out",
+        default="study-results",
+        metavar="FOLDER",
+        help="for the results; a run resumes from it (study-results)",
+    )
+    if replicates:
+        group.add_argument(
+            "--replicates",
+            type=_at_least(1),
+            default=replicates,
+            metavar="N",
+            help=f"for each setting ({replicates})",
+        )
+    group.add_argument("--seed", type=_at_least(0), default=0, metavar="N", help="(0)")
+    where = group.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=_at_least(1), metavar="N", help="local processes (one a core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler")
+    if tables:
+        _add_formats(parser)
+
+
+def _add_studies(commands: Any) -> None:
+    about = "run the paper's simulation study, or one of your own design"
+    studies = _for_each_process(
+        commands,
+        "study",
+        "studying:study",
+        about,
+        {"three-groups": "why three equal groups overestimate occupancy"},
+    )
+    for process, study in studies.items():
+        study.add_argument(
+            "--heterogeneity", metavar="FORMS", help="such as homogeneous,dp (the paper's four)"
+        )
+        if process in PROCESSES:
+            group = study.add_argument_group("a design of your own")
+            group.add_argument(
+                "--units", type=_list_of(_at_least(1)), metavar="N,N", help="numbers of animals or sites"
+            )
+            group.add_argument(
+                "--occasions", type=_list_of(_at_least(1)), metavar="N,N", help="numbers of occasions"
+            )
+            group.add_argument(
+                "--truth",
+                type=_named_value,
+                action="append",
+                metavar="NAME=X",
+                help="such as psi=0.6; repeat for more",
+            )
+            group.add_argument(
+                "--detection", type=_list_of(_probability), metavar="P,P", help="each group's p"
+            )
+            group.add_argument(
+                "--weights", type=_list_of(_probability), metavar="W,W", help="the groups' shares (equal)"
+            )
+        _add_running(study, 50)
+
+    for process, batch in _for_each_process(
+        commands, "batch", "studying:batch", "fit one model to many files"
+    ).items():
+        batch.add_argument("files", metavar="FILE", nargs="+")
+        _add_model(batch, process, one_file=False)
+        _add_running(batch, None)
+
+    calibrate = commands.add_parser(
+        "calibrate", help="simulation-based calibration of every process and form"
+    )
+    calibrate.set_defaults(command="studying:calibrate")
+    calibrate.add_argument("process", nargs="?", choices=list(PROCESSES), help="(all)")
+    _add_running(calibrate, 500)
+
+    paper = commands.add_parser("paper", help="make every table and figure of the paper")
+    paper.set_defaults(command="studying:paper")
+    _add_running(paper, 50, tables=False)

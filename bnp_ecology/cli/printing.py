@@ -34,7 +34,9 @@ def print_table(table: pd.DataFrame, title: str) -> None:
         grid.add_column(Text(heading.replace(" ", "\n", 1)), justify="right")
     for label, row in shown.iterrows():
         # Text keeps Rich from reading a label such as p[1] as markup.
-        grid.add_row(Text(str(label)), *row)
+        grid.add_row(
+            Text("  ".join(map(str, label)) if isinstance(label, tuple) else str(label)), *map(Text, row)
+        )
     print(title)
     # Wide enough that no number is ever cut short.
     Console(width=100 + 30 * len(shown.columns), highlight=False).print(grid)

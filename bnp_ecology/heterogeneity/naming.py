@@ -34,8 +34,8 @@ def paper_forms(max_groups: int) -> list[Form]:
     return [Homogeneous(), *(FiniteMixture(k) for k in range(2, max_groups + 1)), DirichletProcess()]
 
 
-def rival_forms(process: Process) -> list[Form]:
-    by_abundance = [RoyleNichols()] if isinstance(process, OccupancyProcess) else []
+def rival_forms(process: type[Process]) -> list[Form]:
+    by_abundance = [RoyleNichols()] if process is OccupancyProcess else []
     return [
         Homogeneous(),
         FiniteMixture(2),

@@ -1,5 +1,6 @@
 """What a process must supply to get every heterogeneity form and every result function."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 from bnp_ecology.arrays import Array, expit, namespace, shifted
 from bnp_ecology.data import Histories
 from bnp_ecology.data.codes import NO_SURVEY
+from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.priors import UNIFORM, Prior
 
@@ -161,6 +163,15 @@ class Process(ABC):
         parameters = [array[index] if len(array) > 1 else array for array in inputs.parameters]
         after = None if inputs.p_after_capture is None else own(inputs.p_after_capture)
         return self.draw(rng, template, parameters, own(inputs.p), after).astype(np.int8)
+
+
+def process_for(data: Histories) -> type[Process]:
+    """The one process that takes data of this design."""
+    for process in PROCESSES.values():
+        with contextlib.suppress(DataError):
+            if isinstance(data, process.data_class) and process.of(data):
+                return process
+    raise DataError("no model takes data of this design.")
 
 
 def draw_category(rng: np.random.Generator, weights: np.ndarray) -> np.ndarray:

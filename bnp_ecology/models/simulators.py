@@ -1,11 +1,11 @@
 """Simulated data sets."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from bnp_ecology.data import CaptureData, OccupancyData
+from bnp_ecology.data import CaptureData, Histories, OccupancyData
 from bnp_ecology.data.captures import checked_intervals
 from bnp_ecology.data.limits import check_size
 from bnp_ecology.errors import DataError
@@ -110,3 +110,6 @@ def simulate(
         raise DataError(f"weights must be {groups} shares that add to 1, one for each p, not {weights}.")
     inputs = Inputs(parameters, detection, shares[None])
     return process.simulate(np.random.default_rng(random_seed), template, inputs)
+
+
+SIMULATORS: dict[str, Callable[..., Histories]] = {"cjs": simulate_captures, "occupancy": simulate_occupancy}

@@ -101,6 +101,10 @@ class Specification:
     def index_of(index: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return index[rows] if len(index) > 1 else index
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Formulaic's state does not pickle, and is quick to learn again.
+        return Specification, (type(self.process), self.data, self.form, self.priors, self.formulas)
+
     @cached_property
     def pool(self) -> Pool:
         """Of the rows in the likelihood."""
@@ -159,6 +163,7 @@ class Specification:
             "p": ("group",),
             "weights": ("group",),
             "weights_uniform": ("weights_break",),
+            "labels": ("unit",),
         }
         dims |= {parameter.name: parameter.dims for parameter in self.process.parameters}
         for predictor in self.predictors.values():

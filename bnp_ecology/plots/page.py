@@ -82,7 +82,7 @@ def _detection_pictures(fit: xr.DataTree, posterior: Posterior, model: pm.Model 
 
 
 def _with_rivals(fit: xr.DataTree, specification: Specification, cores: int | None) -> dict[str, xr.DataTree]:
-    fits = {form.title: form for form in rival_forms(specification.process)} | {
+    fits = {form.title: form for form in rival_forms(type(specification.process))} | {
         specification.form.title: None
     }
     return {

@@ -1,0 +1,190 @@
+"""``study``, ``batch``, ``calibrate`` and ``paper``."""
+
+import itertools
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bnp_ecology import datasets, plots, studies
+from bnp_ecology.cli import modelling, parser, printing
+from bnp_ecology.cli.checking import read
+from bnp_ecology.errors import DataError
+from bnp_ecology.heterogeneity import DirichletProcess, FiniteMixture, Form
+from bnp_ecology.heterogeneity.naming import form_named, paper_forms, rival_forms
+from bnp_ecology.io.output import atomically, to_csv
+from bnp_ecology.likelihoods.process import PROCESSES
+from bnp_ecology.plots import style
+from bnp_ecology.results.comparison import compare
+from bnp_ecology.studies import paper as designs
+
+_CALIBRATION_LEVEL = 0.01
+
+
+@contextmanager
+def _running(arguments: Namespace) -> Iterator[dict[str, Any]]:
+    """The arguments that every kind of study takes."""
+    shared = {"random_seed": arguments.seed, "executor": arguments.workers}
+    if arguments.scheduler is None:
+        yield shared
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise DataError("--scheduler needs Dask. In a clone, run: pip install '.[dask]'") from None
+    try:
+        client = Client(arguments.scheduler, timeout=10)
+    except (OSError, ValueError):
+        raise DataError(f"no Dask scheduler answers at {arguments.scheduler}. Check the address.") from None
+    with client:
+        yield shared | {"executor": client.get_executor(pure=False)}
+
+
+def _folder(arguments: Namespace) -> Path:
+    try:
+        Path(arguments.out).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise DataError(f"the folder {arguments.out} cannot be made: {error.strerror}.") from None
+    return Path(arguments.out)
+
+
+def _write_table(table: pd.DataFrame, path: Path) -> None:
+    with atomically(path) as temporary:
+        temporary.write_text(to_csv(table), encoding="utf-8")
+
+
+def _write_figure(draw: Callable[..., Any], path: Path) -> None:
+    figure = Figure(style.SIZE, layout="constrained")
+    draw(ax=figure.subplots())
+    with atomically(path) as temporary:
+        figure.savefig(temporary, format="png", dpi=200)
+
+
+def _show(table: pd.DataFrame, title: str, arguments: Namespace) -> None:
+    if arguments.json:
+        printing.print_json(json.loads(table.reset_index().to_json(orient="records")))
+    elif arguments.csv:
+        print(to_csv(table), end="")
+    else:
+        printing.print_table(table, title)
+
+
+def _status(results: pd.DataFrame) -> int:
+    for error in results.get("error", pd.Series()).dropna().unique():
+        print(f"failed: {error}", file=sys.stderr)
+    return 0 if (results["status"] == "ok").all() else modelling.NOT_CONVERGED
+
+
+def _parts(arguments: Namespace) -> list[tuple[list[studies.Scenario], list[Form]]]:
+    design = [getattr(arguments, name, None) for name in ("units", "occasions", "truth", "detection")]
+    forms = (
+        [form_named(name) for name in arguments.heterogeneity.split(",")] if arguments.heterogeneity else None
+    )
+    if not any(design) and arguments.process in ("cjs", "occupancy", "three-groups"):
+        return [(scenarios, forms or usual) for scenarios, usual in designs.named_study(arguments.process)]
+    if not all(design):
+        raise DataError("a design of your own needs all of --units, --occasions, --truth and --detection.")
+    sizes = itertools.product(arguments.units, arguments.occasions)
+    scenarios = [
+        studies.Scenario(
+            arguments.process, *size, dict(arguments.truth), arguments.detection, arguments.weights
+        )
+        for size in sizes
+    ]
+    return [(scenarios, forms or designs.FORMS)]
+
+
+def _simulate(name: str, parts: list[Any], arguments: Namespace) -> tuple[pd.DataFrame, pd.DataFrame]:
+    folder = _folder(arguments)
+    with _running(arguments) as running:
+        results = pd.concat(
+            [
+                studies.run(
+                    scenarios, forms, arguments.replicates, path=folder / "replicates.jsonl", **running
+                )
+                for scenarios, forms in parts
+            ],
+            ignore_index=True,
+        )
+    table = studies.summarise(results)
+    _write_table(table, folder / f"simulation-{name}.csv")
+    two_groups = results[results["scenario"].str.startswith("p ") & (results["status"] != "failed")]
+    if len(two_groups):
+        _write_figure(partial(studies.plot_estimates, two_groups), folder / f"simulation-{name}.png")
+    return results, table
+
+
+def study(arguments: Namespace) -> int:
+    name = "own-" * bool(getattr(arguments, "units", None)) + arguments.process
+    results, table = _simulate(name, _parts(arguments), arguments)
+    _show(table, f"{results['parameter'].iloc[0]} in simulations, with Monte Carlo errors (se)", arguments)
+    return _status(results)
+
+
+def batch(arguments: Namespace) -> int:
+    form, folder = form_named(arguments.heterogeneity), _folder(arguments)
+    data = {file: read(Namespace(**vars(arguments) | {"file": file})) for file in arguments.files}
+    for file, each in data.items():
+        for note in each.notes:
+            print(f"note: {file}: {note}", file=sys.stderr)
+        PROCESSES[arguments.process].of(each)
+    with _running(arguments) as running:
+        results = studies.fit_batch(
+            data,
+            form,
+            **modelling.model_options(arguments.process, arguments),
+            path=folder / "batch.jsonl",
+            **running,
+        )
+    _write_table(results, folder / "batch.csv")
+    for file, warning in results.get("warnings", pd.Series()).dropna().items():
+        if warning:
+            print(f"warning: {file}: {warning}", file=sys.stderr)
+    in_a_terminal = results.drop(columns=["warnings", "error", "seconds"], errors="ignore")
+    _show(results if arguments.json or arguments.csv else in_a_terminal, form.title, arguments)
+    return _status(results)
+
+
+def calibrate(arguments: Namespace) -> int:
+    folder, parts = _folder(arguments), []
+    with _running(arguments) as running:
+        for process in [arguments.process] if arguments.process else parser.PROCESSES:
+            forms = {
+                form.title: form for form in (*rival_forms(PROCESSES[process]), FiniteMixture(2, "estimated"))
+            }
+            forms["Dirichlet process, CRP"] = DirichletProcess("crp")
+            parts.append(
+                studies.calibrate(
+                    process, forms, arguments.replicates, path=folder / "calibration.jsonl", **running
+                )
+            )
+    results = pd.concat(parts, ignore_index=True)
+    table = studies.summarise_calibration(results)
+    _write_table(table, folder / "calibration.csv")
+    _show(table, "Simulation-based calibration", arguments)
+    calibrated = (table["p_value"] * len(table) > _CALIBRATION_LEVEL).all()
+    return _status(results) or (0 if calibrated else modelling.NOT_CONVERGED)
+
+
+def paper(arguments: Namespace) -> int:
+    folder, status = _folder(arguments), 0
+    wolves = {"cjs": datasets.wolf_capture_recapture(), "occupancy": datasets.wolf_occupancy()}
+    _write_figure(studies.plot_crp_prior, folder / "crp-prior.png")
+    for process, data in wolves.items():
+        settings = Namespace(seed=arguments.seed, cores=arguments.workers, draws=None, tune=None, chains=None)
+        fits = modelling.fit_forms(process, data, paper_forms(10), settings)
+        _write_table(compare(fits), folder / f"wolves-{process}.csv")
+        _write_figure(
+            partial(plots.n_groups, fits[DirichletProcess().title]), folder / f"wolves-{process}-groups.png"
+        )
+        results, _ = _simulate(process, designs.named_study(process), arguments)
+        status = max(status, modelling.exit_status(fits.values()), _status(results))
+    print(*sorted(folder.iterdir()), sep="\n")
+    return status

@@ -1,0 +1,81 @@
+"""One model fitted to many data sets, such as one for each species."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from functools import partial
+
+import pandas as pd
+
+from bnp_ecology.data import Histories
+from bnp_ecology.errors import DataError
+from bnp_ecology.heterogeneity import DirichletProcess, Form
+from bnp_ecology.likelihoods.process import process_for
+from bnp_ecology.models import record
+from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.models.specification import Specification
+from bnp_ecology.results.criteria import waic_deviances
+from bnp_ecology.results.summaries import headline_estimate
+from bnp_ecology.sampling.settings import Settings
+from bnp_ecology.sampling.verdict import Verdict
+from bnp_ecology.studies.estimation import seed_for, timed_fit
+from bnp_ecology.studies.execution import Task, execute
+from bnp_ecology.studies.journal import Journal, Row
+
+_DEFAULT_FORM = DirichletProcess()
+
+
+def _fit_one(specification: Specification, draws: int | None, seed: int) -> Row:
+    fit, row = timed_fit(specification, draws, seed, chains=4, tune=1000)
+    posterior, verdict = Posterior.of(fit), Verdict.of(fit)
+    row |= headline_estimate(posterior) | {"waic_marginal": waic_deviances(posterior)["marginal"]}
+    return row | {"warnings": " ".join(verdict.problems + verdict.cautions)}
+
+
+def _refuse(error: DataError) -> Row:
+    raise error
+
+
+def _fingerprint(specification: Specification) -> str:
+    """So that a data set or a model that has changed is fitted again."""
+    stored = record.to_dataset(specification)
+    digest = hashlib.sha256(stored.attrs["json"].encode())
+    for array in stored.drop_vars("ids", errors="ignore").values():
+        digest.update(array.values.tobytes())
+    return digest.hexdigest()[:16]
+
+
+def fit_batch(
+    datasets: Mapping[str, Histories],
+    form: Form = _DEFAULT_FORM,
+    *,
+    formulas: Mapping[str, str | None] | None = None,
+    priors: Mapping[str, object] | None = None,
+    random_seed: int = 0,
+    draws: int | None = None,
+    path: str | os.PathLike[str] | None = None,
+    executor: Executor | int | None = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """A row for each data set, with ``phi`` or ``psi``, the WAIC, a ``status`` and any warnings.
+
+    The process follows from the data. ``formulas`` is as in ``{"psi": "~ elevation"}``, and the other
+    arguments are those of :func:`run`. A data set that cannot be fitted gets a row that says why.
+    """
+    if not datasets or not all(isinstance(data, Histories) for data in datasets.values()):
+        raise DataError("fit_batch takes data by name, as in {'fox': be.read_occupancy('fox.csv')}.")
+    seed, tasks = Settings.checked(draws, random_seed=random_seed).seed, {}
+    for name, data in datasets.items():
+        process = process_for(data)
+        labels = {"dataset": str(name), "parameter": process.headline}
+        try:
+            specification = Specification(process, data, form, priors, formulas)
+        except DataError as error:
+            tasks[f"{name} {error}"] = Task(labels, partial(_refuse, error))
+        else:
+            tasks[f"{name} {_fingerprint(specification)}"] = Task(
+                labels, partial(_fit_one, specification, draws, seed_for(seed, name))
+            )
+    journal = Journal(path, {"study": "batch", "random_seed": seed, "draws": draws})
+    return execute(tasks, journal, executor, progressbar).set_index("dataset")

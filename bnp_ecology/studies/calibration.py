@@ -1,0 +1,125 @@
+"""Simulation-based calibration: a truth from the prior should rank uniformly among its posterior's draws."""
+
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from scipy import stats
+
+from bnp_ecology.data import CaptureData, Histories, OccupancyData
+from bnp_ecology.errors import DataError
+from bnp_ecology.heterogeneity import Form
+from bnp_ecology.likelihoods.process import PROCESSES
+from bnp_ecology.models.building import build
+from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.models.specification import Specification
+from bnp_ecology.sampling.diagnostics import scalars
+from bnp_ecology.studies.estimation import by_name, seed_for, timed_fit
+from bnp_ecology.studies.execution import Task, execute
+from bnp_ecology.studies.journal import Journal, Row
+
+UNITS, OCCASIONS = 80, 6
+_RANKS, _BINS, _THINNING = 100, 10, 5
+
+
+def _data(process: str, y: np.ndarray | None = None) -> Histories:
+    """These histories on the calibration's design, which has missing visits or staggered first captures."""
+    unit, occasion = np.ogrid[:UNITS, :OCCASIONS]
+    if PROCESSES[process].data_class is OccupancyData:
+        y = np.where((unit + 2 * occasion) % 9 == 0, -1, 0) if y is None else y
+        return OccupancyData(np.where(y < 0, np.nan, y), seasons=3 if process == "dynamic" else None)
+    states = 2 if process == "multistate" else None
+    y = (occasion == unit % 3) * (1 + unit % (states or 1)) if y is None else y
+    return CaptureData(y, intervals=[1, 1, 2, 1, 1], states=states)
+
+
+def _monitored(posterior: Posterior) -> dict[str, np.ndarray]:
+    """The reported variables, mean detection, and the log-likelihood, which tests them all together."""
+    specification = posterior.specification
+    names = [name for name in specification.reported if name in posterior.dataset]
+    found = {name: chains.ravel() for name, chains in scalars(posterior.dataset, names).items()}
+    total = np.zeros(posterior.size)
+    for piece in posterior.pieces(specification.pool.examples):
+        total[piece.draws] = piece.log_mixed @ specification.pool.counts
+    p, weights = posterior.groups_at_average()
+    return found | {"mean p": (p * weights).sum(axis=1), "log-likelihood": total}
+
+
+def _replicate(process: str, form: Form, truth: Mapping[str, np.ndarray], seed: int) -> Row:
+    specification, rng = (
+        Specification(PROCESSES[process], _data(process, truth["y"]), form),
+        np.random.default_rng(seed),
+    )
+    fit, row = timed_fit(specification, _RANKS * _THINNING, seed, chains=1)
+    drawn = _monitored(Posterior(specification, fit["posterior"].to_dataset()).thinned(_RANKS))
+    values = {name: np.asarray(value)[None, None] for name, value in truth.items() if name != "y"}
+    actual = Posterior(specification, specification.labelled(values, {"chain": [0], "draw": [0]})).completed(
+        rng
+    )
+    ranks = {
+        name: int((drawn[name][1:] < value).sum() + rng.integers(1 + (drawn[name][1:] == value).sum()))
+        for name, value in _monitored(actual).items()
+    }
+    # Chains this short do not pass the usual checks, and need not: poor mixing shows in the ranks.
+    return row | {"status": "ok", "ranks": ranks}
+
+
+def calibrate(
+    process: str,
+    forms: Sequence[Form] | Mapping[str, Form],
+    replicates: int = 500,
+    *,
+    random_seed: int = 0,
+    path: str | os.PathLike[str] | None = None,
+    executor: Executor | int | None = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Draws truths and data from each PyMC model's prior, fits them, and ranks each truth among 99 draws.
+
+    The arguments are those of :func:`run`. Give the result to :func:`summarise_calibration`.
+    """
+    if process not in PROCESSES:
+        raise DataError(f"the process must be one of {', '.join(PROCESSES)}, not {process!r}.")
+    tasks = {}
+    for name, form in by_name(forms).items():
+        model = build(Specification(PROCESSES[process], _data(process), form))
+        variables = [*model.basic_RVs, *model.deterministics]
+        truths = pm.draw(
+            variables, replicates + 1, random_seed=seed_for(random_seed, process, form), mode="FAST_COMPILE"
+        )
+        for replicate in range(replicates):
+            truth = {
+                variable.name: values[replicate] for variable, values in zip(variables, truths, strict=True)
+            }
+            work = partial(_replicate, process, form, truth, seed_for(random_seed, process, form, replicate))
+            tasks[f"{process} {name} {form} {replicate}"] = Task(
+                {"process": process, "model": name, "replicate": replicate}, work
+            )
+    return execute(
+        tasks, Journal(path, {"study": "calibration", "random_seed": random_seed}), executor, progressbar
+    )
+
+
+def _uniformity(rows: pd.DataFrame) -> pd.Series:
+    ranks = pd.DataFrame(rows.loc[rows["status"] != "failed"].get("ranks", pd.Series()).tolist())
+    counts: dict[str, Any] = {
+        "replicates": len(rows),
+        "failed": len(rows) - len(ranks),
+        "quantities": ranks.shape[1],
+    }
+    if ranks.empty:
+        return pd.Series(counts | {"worst": "", "p_value": np.nan})
+    tests = ranks.apply(
+        lambda column: stats.chisquare(np.bincount(column * _BINS // _RANKS, minlength=_BINS)).pvalue
+    )
+    return pd.Series(counts | {"worst": tests.idxmin(), "p_value": min(1.0, tests.min() * len(tests))})
+
+
+def summarise_calibration(results: pd.DataFrame) -> pd.DataFrame:
+    """For each model, the quantity with the least uniform ranks, and its Bonferroni-adjusted p value."""
+    return results.groupby(["process", "model"], sort=False).apply(_uniformity, include_groups=False)

@@ -1,0 +1,183 @@
+"""Simulation studies: how well does each form recover a known truth?"""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bnp_ecology.arrays import shifted
+from bnp_ecology.data import Histories
+from bnp_ecology.errors import DataError
+from bnp_ecology.heterogeneity import Form
+from bnp_ecology.likelihoods.process import PROCESSES
+from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.models.simulators import SIMULATORS
+from bnp_ecology.models.specification import Specification
+from bnp_ecology.sampling.settings import Settings
+from bnp_ecology.studies.estimation import by_name, seed_for, timed_fit
+from bnp_ecology.studies.execution import Task, execute
+from bnp_ecology.studies.journal import Journal, Row
+
+_LABELS = ["scenario", "model", "parameter", "units", "occasions", "lowest_p", "truth"]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A design and a truth.
+
+    Parameters
+    ----------
+    process : str
+        As on the command line: ``"cjs"``, ``"occupancy"``, ``"dynamic"`` or ``"multistate"``.
+    truth : dict
+        The simulator's other arguments, such as ``{"psi": 0.7}``.
+    p, weights
+        Each group's detection probability, and its share.
+    p_logit_sd : float
+        Spreads each unit's detection continuously around its group's.
+    name : str
+        By default made from the rest.
+    """
+
+    process: str
+    units: int
+    occasions: int
+    truth: Mapping[str, Any]
+    p: float | Sequence[float]
+    weights: Sequence[float] | None = None
+    p_logit_sd: float = 0.0
+    name: str = field(default="", kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.process not in SIMULATORS:
+            raise DataError(f"the process must be one of {', '.join(SIMULATORS)}, not {self.process!r}.")
+        if not self.name:
+            shares = "" if self.weights is None else f" in shares {_listed(self.weights)}"
+            spread = f", logit SD {self.p_logit_sd:g}" if self.p_logit_sd else ""
+            object.__setattr__(
+                self, "name", f"{self.units} x {self.occasions}, p {_listed(self.p)}{shares}{spread}"
+            )
+
+    def simulate(self, random_seed: Any = None) -> Histories:
+        rng = np.random.default_rng(random_seed)
+        p, weights = self.p, self.weights
+        if self.p_logit_sd:
+            centres = rng.choice(np.atleast_1d(p), self.units, p=weights)
+            p, weights = shifted(centres, rng.normal(0, self.p_logit_sd, self.units))[:, None], None
+        try:
+            return SIMULATORS[self.process](
+                self.units, self.occasions, **self.truth, p=p, weights=weights, random_seed=rng
+            )
+        except TypeError as error:
+            raise DataError(f"the truth of {self.name!r} does not suit its process: {error}.") from None
+
+
+def _listed(numbers: Any) -> str:
+    return "/".join(f"{number:.3g}" for number in np.atleast_1d(numbers))
+
+
+def _replicate(scenario: Scenario, form: Form, seed: int, draws: int) -> Row:
+    specification = Specification(PROCESSES[scenario.process], scenario.simulate([seed, 0]), form)
+    fit, row = timed_fit(specification, draws, seed)
+    estimate = np.quantile(
+        Posterior(specification, fit["posterior"].to_dataset()).headline(), [0.5, 0.025, 0.975]
+    )
+    return row | dict(zip(("median", "lower", "upper"), estimate.tolist(), strict=True))
+
+
+def run(
+    scenarios: Sequence[Scenario],
+    forms: Sequence[Form] | Mapping[str, Form],
+    replicates: int = 50,
+    *,
+    random_seed: int = 0,
+    draws: int = 1000,
+    path: str | os.PathLike[str] | None = None,
+    executor: Executor | int | None = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Fits every form to the same simulated data sets of every scenario, and gives a row for each fit.
+
+    A row has the estimate of ``phi`` or ``psi``, and a ``status``: ok, unconverged or failed.
+
+    Parameters
+    ----------
+    draws : int
+        For each of two chains.
+    path : path, optional
+        Results are written there as they come. A later call resumes, and may ask for more.
+    executor : Executor or int, optional
+        Or the number of local processes, by default one a core. For Dask, give ``client.get_executor()``.
+    """
+    seed, tasks = Settings.checked(draws, random_seed=random_seed).seed, {}
+    if len({scenario.name for scenario in scenarios}) < len(scenarios) or not scenarios or replicates < 1:
+        raise DataError(
+            "a study needs at least one replicate, and scenarios that each have a name of their own."
+        )
+    for scenario in scenarios:
+        scenario.simulate(0)
+        design = json.dumps(asdict(scenario), default=lambda array: array.tolist(), sort_keys=True)
+        parameter = PROCESSES[scenario.process].headline
+        facts = [
+            parameter,
+            int(scenario.units),
+            int(scenario.occasions),
+            float(np.min(scenario.p)),
+            float(np.mean(scenario.truth[parameter])),
+        ]
+        for replicate in range(replicates):
+            own_seed = seed_for(seed, design, replicate)
+            for name, form in by_name(forms).items():
+                labels = dict(zip(_LABELS, [scenario.name, name, *facts], strict=True)) | {
+                    "replicate": replicate
+                }
+                key = f"{scenario.name} {replicate} {own_seed} {name} {form}"
+                tasks[key] = Task(labels, partial(_replicate, scenario, form, own_seed, draws))
+    return execute(
+        tasks,
+        Journal(path, {"study": "simulation", "random_seed": seed, "draws": draws}),
+        executor,
+        progressbar,
+    )
+
+
+def _performance(rows: pd.DataFrame) -> pd.Series:
+    fitted = rows[rows["status"] != "failed"]
+    errors, widths = fitted["median"] - fitted["truth"], fitted["upper"] - fitted["lower"]
+    covered = fitted["truth"].between(fitted["lower"], fitted["upper"]).astype(float)
+    rmse = np.sqrt((errors**2).mean())
+    # Agresti and Coull's adjustment, so that a coverage of 0 or 1 does not claim to have no error.
+    adjusted = (covered.sum() + 2) / (len(covered) + 4)
+    return pd.Series(
+        {
+            "replicates": len(rows),
+            **{status: (rows["status"] == status).sum() for status in ("unconverged", "failed")},
+            **{
+                "bias": errors.mean(),
+                "bias_se": errors.sem(),
+                "rmse": rmse,
+                "rmse_se": (errors**2).sem() / (2 * rmse),
+            },
+            **{
+                "coverage": covered.mean(),
+                "coverage_se": np.sqrt(adjusted * (1 - adjusted) / (len(covered) + 4)),
+            },
+            **{"width": widths.mean(), "width_se": widths.sem()},
+        }
+    )
+
+
+def summarise(results: pd.DataFrame) -> pd.DataFrame:
+    """Bias and RMSE of the median, coverage and width of the 95% interval, and their Monte Carlo errors.
+
+    Unconverged fits are counted and included. Failed ones are counted.
+    """
+    complete = results.reindex(columns=results.columns.union(["median", "lower", "upper"]))
+    table = complete.groupby(["scenario", "model"], sort=False).apply(_performance, include_groups=False)
+    return table.astype(dict.fromkeys(("replicates", "unconverged", "failed"), int))
