@@ -19,6 +19,7 @@ SECTIONS = (
     "checks",
     "report",
     "studies",
+    "hidden_markov",
 )
 
 if __name__ == "__main__":

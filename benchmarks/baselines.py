@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import nutpie
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 
 STICKS = 30
@@ -73,6 +74,60 @@ def occupancy_with_covariates(y: np.ndarray, on_psi: np.ndarray, on_p: np.ndarra
         )
         either = pt.where(detections > 0, occupancy_odds + occupied, pt.softplus(occupancy_odds + occupied))
         pm.Potential("histories", (either - pt.softplus(occupancy_odds)).sum())
+    return model
+
+
+def dynamic(y: np.ndarray, seasons: int) -> pm.Model:
+    by_season = y.reshape(len(y), seasons, -1)
+    distinct, counts = np.unique(
+        np.stack([(by_season == code).sum(axis=2) for code in (1, 0)], axis=1), axis=0, return_counts=True
+    )
+    seen, missed = distinct.transpose(1, 2, 0)[..., None].astype(float)
+    with pm.Model() as model:
+        psi, colonisation, extinction = (pm.Uniform(name) for name in ("psi", "colonisation", "extinction"))
+        p, log_weights = dirichlet_process()
+
+        def season(if_occupied: Any, if_empty: Any, empty: Any, occupied: Any, gain: Any, loss: Any) -> Any:
+            empty, occupied = empty * if_empty, occupied * if_occupied
+            return empty * (1 - gain) + occupied * loss, empty * gain + occupied * (1 - loss)
+
+        emissions = [pt.exp(seen * pt.log(p) + missed * pt.log1p(-p)), pt.as_tensor(1.0 * (seen == 0))]
+        start = pt.ones((len(counts), STICKS))
+        empty, occupied = pytensor.scan(
+            season,
+            emissions,
+            [start * (1 - psi), start * psi],
+            [colonisation, extinction],
+            return_updates=False,
+        )
+        add_mixture(pt.log(empty[-1] + occupied[-1] + 1e-300), log_weights, counts)
+    return model
+
+
+def multistate(y: np.ndarray, states: int) -> pm.Model:
+    distinct, counts = np.unique(y[y[:, :-1].any(axis=1)], axis=0, return_counts=True)
+    caught_in = 1.0 * (distinct.T[..., None, None] == np.arange(1, states + 1))
+    started = 1.0 * (np.arange(y.shape[1])[:, None] > (distinct > 0).argmax(axis=1))[..., None, None]
+    with pm.Model() as model:
+        phi, movement = pm.Uniform("phi", shape=states), pm.Dirichlet("movement", np.ones((states, states)))
+        p, log_weights = dirichlet_process()
+        offsets = pt.concatenate([[0.0], pm.Normal("p_offset", 0, 1.5, shape=states - 1)])
+
+        def occasion(
+            caught: Any, begun: Any, alive: Any, dead: Any, survival: Any, moves: Any, detection: Any
+        ) -> Any:
+            unseen = 1 - caught.sum(axis=-1, keepdims=True)
+            arrived = pt.dot(alive * survival, moves) * (caught * detection + unseen * (1 - detection))
+            return begun * arrived + (1 - begun) * caught, (dead + pt.dot(alive, 1 - survival)) * unseen[
+                ..., 0
+            ]
+
+        start = [pt.zeros((len(counts), STICKS, states)), pt.zeros((len(counts), STICKS))]
+        fixed = [phi, movement, pt.sigmoid(pm.math.logit(p)[:, None] + offsets)]
+        alive, dead = pytensor.scan(
+            occasion, [pt.as_tensor(caught_in), pt.as_tensor(started)], start, fixed, return_updates=False
+        )
+        add_mixture(pt.log(alive[-1].sum(axis=-1) + dead[-1]), log_weights, counts)
     return model
 
 

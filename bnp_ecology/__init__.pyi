@@ -22,11 +22,15 @@ from .models.factories import cjs_finite_mixture as cjs_finite_mixture
 from .models.factories import cjs_homogeneous as cjs_homogeneous
 from .models.factories import cjs_model as cjs_model
 from .models.factories import cjs_nonparametric as cjs_nonparametric
+from .models.factories import dynamic_occupancy_model as dynamic_occupancy_model
+from .models.factories import multistate_model as multistate_model
 from .models.factories import occupancy_finite_mixture as occupancy_finite_mixture
 from .models.factories import occupancy_homogeneous as occupancy_homogeneous
 from .models.factories import occupancy_model as occupancy_model
 from .models.factories import occupancy_nonparametric as occupancy_nonparametric
 from .models.simulators import simulate_captures as simulate_captures
+from .models.simulators import simulate_dynamic_occupancy as simulate_dynamic_occupancy
+from .models.simulators import simulate_multistate as simulate_multistate
 from .models.simulators import simulate_occupancy as simulate_occupancy
 from .plots.page import report as report
 from .results.comparison import compare as compare

@@ -18,6 +18,11 @@ def namespace(*arrays: Array) -> Any:
     return pt if is_symbolic(*arrays) else np
 
 
+def equal(one: Array, other: Array) -> Array:
+    """PyTensor keeps == for the identity of variables."""
+    return pt.eq(one, other) if is_symbolic(one, other) else one == other
+
+
 def logit(probability: Array) -> Array:
     xp = namespace(probability)
     with np.errstate(divide="ignore"):

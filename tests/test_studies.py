@@ -105,7 +105,9 @@ def test_summary_by_hand():
         "upper": [0.8, 0.4, np.nan],
         "status": ["ok", "unconverged", "failed"],
     }
-    row = be.studies.summarise(pd.DataFrame(rows | {"scenario": "s", "model": "m", "truth": 0.5})).iloc[0]
+    row = be.studies.summarise(
+        pd.DataFrame(rows | {"scenario": "s", "model": "m", "truth": 0.5, "parameter": "psi"})
+    ).iloc[0]
     expected = {
         "replicates": 3,
         "unconverged": 1,

@@ -15,11 +15,18 @@ class ProcessFlags(NamedTuple):
     help: str
     reads: str
     formulas: tuple[str, ...]
+    several: bool = False  # states or seasons
 
 
 PROCESSES = {
     "cjs": ProcessFlags("survival from capture histories (Cormack-Jolly-Seber)", "captures", ("phi", "p")),
     "occupancy": ProcessFlags("occupancy in one season", "occupancy", ("psi", "p")),
+    "dynamic": ProcessFlags(
+        "occupancy over several seasons", "occupancy", ("psi", "colonisation", "extinction", "p"), True
+    ),
+    "multistate": ProcessFlags(
+        "survival and movement between states (Arnason-Schwarz)", "captures", ("phi", "movement", "p"), True
+    ),
 }
 
 
@@ -204,6 +211,7 @@ def _add_studies(commands: Any) -> None:
         study.add_argument(
             "--heterogeneity", metavar="FORMS", help="such as homogeneous,dp (the paper's four)"
         )
+        study.add_argument("--parameter", metavar="NAME", help="the one to follow (phi or psi)")
         if process in PROCESSES:
             group = study.add_argument_group("a design of your own")
             group.add_argument(

@@ -87,7 +87,7 @@ def _parts(arguments: Namespace) -> list[tuple[list[studies.Scenario], list[Form
     forms = (
         [form_named(name) for name in arguments.heterogeneity.split(",")] if arguments.heterogeneity else None
     )
-    if not any(design) and arguments.process in ("cjs", "occupancy", "three-groups"):
+    if not any(design):
         return [(scenarios, forms or usual) for scenarios, usual in designs.named_study(arguments.process)]
     if not all(design):
         raise DataError("a design of your own needs all of --units, --occasions, --truth and --detection.")
@@ -107,7 +107,12 @@ def _simulate(name: str, parts: list[Any], arguments: Namespace) -> tuple[pd.Dat
         results = pd.concat(
             [
                 studies.run(
-                    scenarios, forms, arguments.replicates, path=folder / "replicates.jsonl", **running
+                    scenarios,
+                    forms,
+                    arguments.replicates,
+                    parameter=getattr(arguments, "parameter", None),
+                    path=folder / "replicates.jsonl",
+                    **running,
                 )
                 for scenarios, forms in parts
             ],
@@ -122,7 +127,9 @@ def _simulate(name: str, parts: list[Any], arguments: Namespace) -> tuple[pd.Dat
 
 
 def study(arguments: Namespace) -> int:
-    name = "own-" * bool(getattr(arguments, "units", None)) + arguments.process
+    name = "own-" * bool(getattr(arguments, "units", None)) + "-".join(
+        filter(None, [arguments.process, arguments.parameter])
+    )
     results, table = _simulate(name, _parts(arguments), arguments)
     _show(table, f"{results['parameter'].iloc[0]} in simulations, with Monte Carlo errors (se)", arguments)
     return _status(results)
@@ -134,7 +141,6 @@ def batch(arguments: Namespace) -> int:
     for file, each in data.items():
         for note in each.notes:
             print(f"note: {file}: {note}", file=sys.stderr)
-        PROCESSES[arguments.process].of(each)
     with _running(arguments) as running:
         results = studies.fit_batch(
             data,

@@ -101,6 +101,19 @@ class CaptureData(Histories):
         after_first = np.arange(self.n_occasions) > first_captures(self.histories)[:, None]
         return (after_first & (self._followed() != NO_SURVEY)).any(axis=1) & (self.counts > 0)
 
+    def _require_design(self, several: bool) -> None:
+        if self.states and not several:
+            raise DataError(
+                f"these seem to be multi-state data, with the states {', '.join(self.states)}. Fit them with "
+                f"multistate_model (bnp-ecology ... "
+                f"multistate), or ignore the states with {option('detected', list(self.states))}."
+            )
+        if several and not self.states:
+            raise DataError(
+                f"the multi-state model needs states, and these data have none. "
+                f"Read them with {option('states', 3)}."
+            )
+
     def _remarks(self) -> list[str]:
         late = int(self.counts[first_captures(self.histories) == self.n_occasions - 1].sum())
         others = int(self.counts[~self._informative_rows()].sum()) - late

@@ -70,6 +70,19 @@ class OccupancyData(Histories):
     def _informative_rows(self) -> np.ndarray:
         return (self.histories != NO_SURVEY).any(axis=1) & (self.counts > 0)
 
+    def _require_design(self, several: bool) -> None:
+        if len(self.seasons) > 1 and not several:
+            raise DataError(
+                f"these data have {len(self.seasons)} seasons, and this model takes one. Fit them with the "
+                "dynamic model: dynamic_occupancy_model (bnp-ecology ... dynamic)."
+            )
+        if several and len(self.seasons) == 1:
+            raise DataError(
+                f"the dynamic model needs to know which of the {self.n_occasions} visits "
+                f"belong to which season. "
+                f"Give the number of equal seasons, or the visits in each, as {option('seasons')}."
+            )
+
     def _remarks(self) -> list[str]:
         unsurveyed = int(self.counts[~self._informative_rows()].sum())
         if not unsurveyed:

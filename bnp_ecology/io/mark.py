@@ -185,4 +185,4 @@ def read_mark(text: Text, kind: str, options: ReadOptions) -> Parsed:
     # The names that we gave say nothing about occasions.
     by_unit = "cov" if options.covariate_names is None else options.unit_covariates
     settled = replace(options, history="ch", count="freq", id="none", lost="none", unit_covariates=by_unit)
-    return read_wide(table, Family("", [0], []), kind, settled)
+    return replace(read_wide(table, Family("", [0], []), kind, settled), letters_are_states=True)

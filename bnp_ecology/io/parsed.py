@@ -33,6 +33,7 @@ class Parsed:
     covariates: dict[str, Any] = field(default_factory=dict)
     visit_covariates: dict[str, np.ndarray] = field(default_factory=dict)
     seasons: list[int] | None = None
+    letters_are_states: bool = False
 
     def as_captures(self, options: ReadOptions) -> CaptureData:
         counts, lost, intervals, states = self.counts, self.lost, options.intervals, options.states
@@ -41,7 +42,13 @@ class Parsed:
         if intervals is None and self.times and (found := intervals_between(self.times, options.date_format)):
             intervals = found[0]
             self.notes.append(found[1])
-        if isinstance(states, str) and states == "auto":
+        lettered = (
+            self.letters_are_states
+            and states is None
+            and options.detected is None
+            and self._has_letters_only()
+        )
+        if lettered or (isinstance(states, str) and states == "auto"):
             states = self._states()
         return self._validated(
             CaptureData,
@@ -56,20 +63,27 @@ class Parsed:
         seasons = self.seasons if options.seasons is None else options.seasons
         return self._validated(OccupancyData, counts=self.counts, seasons=seasons, detected=options.detected)
 
+    def _codes(self, rows: int | None = None) -> list[str]:
+        found = {canonical(cell) or "0" for column in self.columns for cell in pd.unique(column[:rows])}
+        return sorted(found - {"0"}, key=lambda code: (len(code), code))
+
+    def _has_letters_only(self) -> bool:
+        return (
+            all(map(str.isalpha, self._codes(10)))
+            and len(codes := self._codes()) > 1
+            and all(map(str.isalpha, codes))
+        )
+
     def _states(self) -> list[str]:
-        found = {canonical(cell) for column in self.columns for cell in pd.unique(column)}
-        states = sorted(
-            (code for code in found if code not in (None, "0")), key=lambda code: (len(code), code)
-        )  # type: ignore[arg-type]
+        states = self._codes()
         if len(states) < 2:
             raise DataError(
                 "every capture has the same code, so these are single-state data: fit them with cjs."
             )
         self.notes.append(
-            f"The states were taken to be {', '.join(map(str, states))}. "
-            f"To change that, give {option('states')}."
+            f"The states were taken to be {', '.join(states)}. To change that, give {option('states')}."
         )
-        return list(map(str, states))
+        return states
 
     def _validated(self, data_class: Any, **options: Any) -> Any:
         try:

@@ -59,11 +59,7 @@ class CJSProcess(CaptureProcess):
 
     @classmethod
     def of(cls, data: CaptureData) -> Self:
-        if data.states:
-            raise DataError(
-                f"these are multi-state data, with the states {', '.join(data.states)}. Fit them with "
-                "multistate_model, or read them with detected= to ignore the states."
-            )
+        data._require_design(several=False)
         return cls(tuple(data.intervals.tolist()))
 
     @property

@@ -41,7 +41,35 @@ def _cjs(y: Any, phi: Any, p: Any) -> Any:
     return jnp.where(caught.any(axis=1, keepdims=True), result, -jnp.inf)
 
 
-_VERSIONS: dict[str, Callable[..., Any]] = {"occupancy": _occupancy, "cjs": _cjs}
+def _hidden_markov(active: Any, initial: Any, transition: Any, log_emission: Any) -> Any:
+    rows, steps, states, groups = log_emission.shape
+    # A finite stand-in for log(0), whose gradient would be NaN.
+    impossible = -1e30
+
+    def safe_log(x: Any) -> Any:
+        return jnp.where(x > 0, jnp.log(jnp.where(x > 0, x, 1)), impossible)
+
+    log_emission, log_initial = jnp.maximum(log_emission, impossible), safe_log(initial)[..., None]
+    log_transition = jnp.broadcast_to(safe_log(transition), (rows, steps - 1, states, states))
+
+    def later(forward: Any, step: Any) -> tuple[Any, None]:
+        moves, emission, started = step
+        moved = jax.nn.logsumexp(forward[:, :, None] + moves[..., None], axis=1)
+        return jnp.where(started[:, None, None] > 0, moved, log_initial) + emission, None
+
+    by_step = tuple(
+        jnp.moveaxis(array, 1, 0) for array in (log_transition, log_emission[:, 1:], active[:, :-1])
+    )
+    first = jnp.broadcast_to(log_initial + log_emission[:, 0], (rows, states, groups))
+    total = jax.nn.logsumexp(jax.lax.scan(later, first, by_step)[0], axis=1)
+    return jnp.where(total > impossible / 2, total, -jnp.inf)
+
+
+_VERSIONS: dict[str, Callable[..., Any]] = {
+    "occupancy": _occupancy,
+    "cjs": _cjs,
+    "hidden_markov": _hidden_markov,
+}
 
 
 @jax_funcify.register(LikelihoodOp)

@@ -29,11 +29,7 @@ class OccupancyProcess(Process):
 
     @classmethod
     def of(cls, data: OccupancyData) -> Self:
-        if len(data.seasons) > 1:
-            raise DataError(
-                f"these data have {len(data.seasons)} seasons, and this model takes one. Fit them with the "
-                "dynamic model: dynamic_occupancy_model (bnp-ecology ... dynamic)."
-            )
+        data._require_design(several=False)
         return cls()
 
     @property

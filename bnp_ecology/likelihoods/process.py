@@ -38,6 +38,13 @@ class Coordinates(NamedTuple):
     shifted: list[bool]  # which numbers the covariates are added to
 
 
+class Derived(NamedTuple):
+    """A quantity that follows from the parameters, and that summaries report."""
+
+    dim: str
+    meaning: str
+
+
 class Inputs(NamedTuple):
     """Everything that a history depends on. An axis of length 1 serves all rows, or all steps."""
 
@@ -55,6 +62,9 @@ class Process(ABC):
     headline: ClassVar[str]  # the parameter that tables and warnings are about
     quantity: ClassVar[str]  # what a report calls it
     latent: ClassVar[tuple[str, tuple[str, ...]]]  # what the hidden state is called, and its dimensions
+    detection_dims: ClassVar[tuple[str, ...]] = ()  # what p varies by within a group, besides covariates
+    derived: ClassVar[dict[str, Derived]] = {}
+    relative_cost: ClassVar[int] = 1  # of one cell of the likelihood
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -113,6 +123,17 @@ class Process(ABC):
     def shifted(self, parameter: Parameter, base: Array, shift: Array) -> Array:
         """A parameter that has dimensions of its own, with the covariates' effect (..., row, step) added."""
         return shifted(base, shift[..., None])
+
+    def detection(self, p: Array, parameters: Sequence[Array]) -> Array:
+        """(..., row, occasion, *detection_dims, group), from the groups' own ``p``."""
+        return p
+
+    def expectations(self, parameters: Sequence[Array]) -> Array:
+        """(..., row, quantity): what ``derive`` needs the mean over the units of."""
+        raise NotImplementedError
+
+    def derive(self, expectations: Array) -> dict[str, Array]:
+        raise NotImplementedError
 
     def coordinates(self, parameter: Parameter, prior: Prior) -> Coordinates:
         return Coordinates([prior], lambda numbers: expit(numbers[..., 0]), [True])
@@ -186,6 +207,13 @@ def detection_given_history(y: Array, inputs: Inputs) -> Array:
     if inputs.p_after_capture is None:
         return inputs.p
     return inputs.p + caught_before(y)[..., None] * (inputs.p_after_capture - inputs.p)
+
+
+def log_chances(seen: Array, missed: Array, p: Array) -> Array:
+    """The choice comes before the logarithm, so that a p that is not used cannot spoil the gradient."""
+    xp = namespace(seen, p)
+    with np.errstate(divide="ignore"):
+        return xp.log(xp.where(seen, p, xp.where(missed, 1 - p, 1.0)))
 
 
 def after_a_detection(y: np.ndarray) -> np.ndarray:

@@ -48,6 +48,8 @@ def build(specification: Specification) -> pm.Model:
                 values[parameter.name] = priors[parameter.name].declare(parameter.name, parameter.dims)
         for predictor in specification.predictors.values():
             values |= predictor.declare(priors)
+        for name, value in specification.derived(values).items():
+            pm.Deterministic(name, value, dims=process.derived[name].dim)
         values |= form.declare(priors)
         rows = specification.unit_index
         if "labels" in values:

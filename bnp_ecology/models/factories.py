@@ -8,6 +8,8 @@ import pymc as pm
 from bnp_ecology.data import CaptureData, OccupancyData
 from bnp_ecology.heterogeneity import DirichletProcess, FiniteMixture, Form, Homogeneous
 from bnp_ecology.likelihoods.cjs import CJSProcess
+from bnp_ecology.likelihoods.dynamic import DynamicProcess
+from bnp_ecology.likelihoods.multistate import MultistateProcess
 from bnp_ecology.likelihoods.occupancy import OccupancyProcess
 from bnp_ecology.models.building import build
 from bnp_ecology.models.specification import Specification
@@ -45,6 +47,43 @@ def occupancy_model(
     The arguments are those of :func:`cjs_model`.
     """
     return build(Specification(OccupancyProcess, data, form, priors, {"psi": psi, "p": p}))
+
+
+def dynamic_occupancy_model(
+    data: OccupancyData,
+    form: Form = _DEFAULT_FORM,
+    *,
+    psi: str | None = None,
+    colonisation: str | None = None,
+    extinction: str | None = None,
+    p: str | None = None,
+    priors: Mapping[str, Any] | None = None,
+) -> pm.Model:
+    """Occupancy over several seasons: ``psi`` in the first, then ``colonisation`` and ``extinction``.
+
+    A site keeps its detection group from season to season. The arguments are those of :func:`cjs_model`.
+    """
+    formulas = {"psi": psi, "colonisation": colonisation, "extinction": extinction, "p": p}
+    return build(Specification(DynamicProcess, data, form, priors, formulas))
+
+
+def multistate_model(
+    data: CaptureData,
+    form: Form = _DEFAULT_FORM,
+    *,
+    phi: str | None = None,
+    movement: str | None = None,
+    p: str | None = None,
+    priors: Mapping[str, Any] | None = None,
+) -> pm.Model:
+    """The Arnason-Schwarz model: ``phi`` by state, a ``movement`` matrix, and detection by state.
+
+    A group sets ``p`` in the first state, and each later state adds its ``p_offset`` on the logit scale.
+    A formula's slopes are shared by the states. The arguments are those of :func:`cjs_model`.
+    """
+    return build(
+        Specification(MultistateProcess, data, form, priors, {"phi": phi, "movement": movement, "p": p})
+    )
 
 
 def cjs_homogeneous(data: CaptureData, **options: Any) -> pm.Model:

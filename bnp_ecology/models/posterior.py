@@ -160,7 +160,7 @@ class Posterior:
 
     def affordable(self, rows: int | None = None) -> "Posterior":
         """Thinned where evaluating every draw for this many rows, or for all, would take long."""
-        rows = rows or len(self.specification.pool.examples)
+        rows = (rows or len(self.specification.pool.examples)) * self.specification.process.relative_cost
         return self.thinned(max(_FEWEST_DRAWS, int(_CELLS_IN_ALL / (rows * self._heaviest_first[1].mean()))))
 
     def batches(self, cells: int) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
@@ -183,7 +183,11 @@ class Posterior:
 
     def pieces(self, rows: np.ndarray, cells_a_row: int = 1) -> Iterator[Piece]:
         predictor = self.specification.predictors.get("p")
-        cells_a_row = max(cells_a_row, predictor.design.index.shape[1] if predictor else 1)
+        cells_a_row = max(
+            cells_a_row,
+            predictor.design.index.shape[1] if predictor else 1,
+            self.specification.process.relative_cost,
+        )
         for draws, values in self.batches(len(rows) * cells_a_row):
             inputs = self.specification.inputs(values, rows)
             log_likelihood = self.specification.log_likelihood(inputs, rows)

@@ -10,6 +10,8 @@ from bnp_ecology.data.captures import checked_intervals
 from bnp_ecology.data.limits import check_size
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.cjs import CJSProcess
+from bnp_ecology.likelihoods.dynamic import DynamicProcess
+from bnp_ecology.likelihoods.multistate import MultistateProcess
 from bnp_ecology.likelihoods.occupancy import OccupancyProcess
 from bnp_ecology.likelihoods.process import Inputs, Process
 
@@ -64,6 +66,67 @@ def simulate_occupancy(
     return OccupancyData(simulate(OccupancyProcess(), template, [occupancy], p, weights, random_seed))
 
 
+def simulate_dynamic_occupancy(
+    sites: int,
+    visits: int,
+    *,
+    seasons: int,
+    psi: Any,
+    colonisation: Any,
+    extinction: Any,
+    p: Any,
+    weights: Sequence[float] | None = None,
+    random_seed: Any = None,
+) -> OccupancyData:
+    """Detection histories with this many visits in each season.
+
+    ``colonisation`` and ``extinction`` broadcast to (site, season - 1). The rest is as in
+    :func:`simulate_occupancy`.
+    """
+    if not isinstance(seasons, int | np.integer) or seasons < 2:
+        raise DataError(f"seasons must be a whole number of at least 2, not {seasons!r}.")
+    template = blank(sites, visits * seasons)
+    parameters = [
+        probabilities(np.reshape(psi, (-1, 1)), "psi", (sites, 1)),
+        probabilities(colonisation, "colonisation", (sites, seasons - 1)),
+        probabilities(extinction, "extinction", (sites, seasons - 1)),
+    ]
+    y = simulate(DynamicProcess((visits,) * seasons), template, parameters, p, weights, random_seed)
+    return OccupancyData(y, seasons=seasons)
+
+
+def simulate_multistate(
+    animals: int,
+    occasions: int,
+    *,
+    phi: Any,
+    movement: Any,
+    p: Any,
+    p_offset: Any = 0.0,
+    weights: Sequence[float] | None = None,
+    first: Any = 0,
+    random_seed: Any = None,
+) -> CaptureData:
+    """Multi-state capture histories, with the animals released in each state in turn.
+
+    ``movement`` is a matrix whose rows add to 1. ``phi`` has one value or one a state, and ``p_offset`` one
+    value or one for each state after the first. The rest is as in :func:`simulate_captures`.
+    """
+    states = len(np.atleast_2d(movement))
+    if np.shape(movement) != (states, states) or states < 2 or not np.allclose(np.sum(movement, axis=1), 1):
+        raise DataError("movement must be a square matrix of at least two states, whose rows add to 1.")
+    if np.size(p_offset) not in (1, states - 1):
+        raise DataError(f"p_offset needs one value for each of the {states - 1} states after the first.")
+    parameters = [
+        probabilities(phi, "phi", (animals, occasions - 1, states)),
+        probabilities(movement, "movement", (1, 1, states, states)),
+        np.broadcast_to(np.array(p_offset, float), (1, 1, states - 1)),
+    ]
+    process = MultistateProcess((1.0,) * (occasions - 1), tuple(map(str, range(1, states + 1))))
+    template = released(animals, occasions, first, 1 + np.arange(animals) % states)
+    return CaptureData(simulate(process, template, parameters, p, weights, random_seed), states=states)
+
+
 def blank(units: int, occasions: int) -> np.ndarray:
     if not all(isinstance(size, int | np.integer) and size > 0 for size in (units, occasions)):
         raise DataError(f"the numbers of units and occasions must be positive, not {units} and {occasions}.")
@@ -112,4 +175,9 @@ def simulate(
     return process.simulate(np.random.default_rng(random_seed), template, inputs)
 
 
-SIMULATORS: dict[str, Callable[..., Histories]] = {"cjs": simulate_captures, "occupancy": simulate_occupancy}
+SIMULATORS: dict[str, Callable[..., Histories]] = {
+    "cjs": simulate_captures,
+    "occupancy": simulate_occupancy,
+    "dynamic": simulate_dynamic_occupancy,
+    "multistate": simulate_multistate,
+}

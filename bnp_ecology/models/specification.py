@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bnp_ecology.arrays import Array, expit
+from bnp_ecology.arrays import Array, expit, is_symbolic
 from bnp_ecology.data import CaptureData, Histories, OccupancyData
 from bnp_ecology.data.occupancy import ORDER_UNKNOWN
 from bnp_ecology.data.pooling import Pool, pool_rows
@@ -18,6 +18,8 @@ from bnp_ecology.likelihoods.process import Inputs, Parameter, Process, detectio
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.predictor import WHITENED, Predictor
 from bnp_ecology.priors import Prior, as_prior
+
+_ROWS_AT_ONCE = 20
 
 
 class Specification:
@@ -127,7 +129,11 @@ class Specification:
     @property
     def reported(self) -> list[str]:
         """The variables of a summary."""
-        names = [*(parameter.name for parameter in self.process.parameters), *self.form.reported]
+        names = [
+            *(parameter.name for parameter in self.process.parameters),
+            *self.process.derived,
+            *self.form.reported,
+        ]
         names += [name for predictor in self.predictors.values() for name in predictor.priors]
         return [name for name in names if name not in self.priors or self.priors[name].family != "fixed"]
 
@@ -137,6 +143,7 @@ class Specification:
         meanings = {
             parameter.name: parameter.meaning for parameter in self.process.parameters
         } | self.form.meanings
+        meanings |= {name: derived.meaning for name, derived in self.process.derived.items()}
         for name, predictor in self.predictors.items():
             if name in meanings:
                 meanings[name] += (
@@ -166,6 +173,7 @@ class Specification:
             "labels": ("unit",),
         }
         dims |= {parameter.name: parameter.dims for parameter in self.process.parameters}
+        dims |= {name: (derived.dim,) for name, derived in self.process.derived.items()}
         for predictor in self.predictors.values():
             dims |= predictor.dims
         variables = {
@@ -202,15 +210,30 @@ class Specification:
             values, predictor.cells(self.index_of(predictor.design.index if index is None else index, rows))
         )
 
+    def _shared(self, values: Values, rows: np.ndarray) -> list[Array]:
+        names = [parameter.name for parameter in self.process.parameters]
+        return [self.value_given(name, values, self._predicted(name, values, rows)) for name in names]
+
+    def derived(self, values: Values) -> dict[str, Array]:
+        """The process's derived quantities, as means over the units in the likelihood."""
+        if not self.process.derived:
+            return {}
+        rows, shares = self.pool.examples, self.pool.counts / self.n_units
+        if not any(predictor.by_row for name, predictor in self.predictors.items() if name != "p"):
+            rows, shares = rows[:1], np.ones(1)
+        size = len(rows) if is_symbolic(*values.values()) else _ROWS_AT_ONCE
+        parts = (slice(start, start + size) for start in range(0, len(rows), size))
+        terms = (
+            self.process.expectations(self._shared(values, rows[part])) * shares[part, None] for part in parts
+        )
+        return self.process.derive(sum(term.sum(axis=-2) for term in terms))
+
     def inputs(self, values: Values, rows: np.ndarray, own_p: Array = None) -> Inputs:
         """For these rows of the data. Draws stay on the first axis.
 
         With ``own_p`` as (..., row, group), each row has those groups in place of the form's.
         """
-        parameters = [
-            self.value_given(p.name, values, self._predicted(p.name, values, rows))
-            for p in self.process.parameters
-        ]
+        parameters = self._shared(values, rows)
         indices: list[Any] = self.predictors["p"].design.index_by_trap if "p" in self.predictors else []
         shifts = [self._predicted("p", values, rows, index) for index in indices or [None]]
         if own_p is None:

@@ -26,8 +26,15 @@ def _draws(posterior: Posterior, name: str, cells: Cells | None) -> np.ndarray:
             None if cells is None else specification.predictors[name].evaluate(values, cells, rng)[..., None]
         )
         if name == "p":
-            p, weights = specification.form.cells(values, predicted, specification.average_parameters(values))
-            found.append((draws, (p[:, :, 0] * weights).sum(axis=-1)))
+            parameters = specification.average_parameters(values)
+            p, weights = specification.form.cells(values, predicted, parameters)
+            p = specification.process.detection(p, parameters)[:, :, 0]
+            found.append(
+                (
+                    draws,
+                    np.einsum("dc...k,dck->dc...", p, np.broadcast_to(weights, (*p.shape[:2], p.shape[-1]))),
+                )
+            )
         else:
             found.append((draws, specification.value_given(name, values, predicted)[:, :, 0]))
     return np.concatenate([values for _, values in found])
@@ -53,7 +60,8 @@ def _fitted_cells(
     data = specification.data
     index = predictor.design.index if predictor else np.zeros((1, 1), int)
     steps = pd.Index(
-        specification.process.step_labels(specification.parameters[name], data.occasions), name="occasion"
+        specification.process.step_labels(specification.parameters[name], data.occasions),
+        name="season" if "season" in specification.coords and name != "p" else "occasion",
     )
     if index.shape[1] > 1 and len(index) == 1:
         return index[0], [steps]
@@ -102,7 +110,8 @@ def predict(
     table = np.concatenate(list(_summaries(posterior, name, cells, checked_probability(prob))))
     if predictor and data is None:
         table[~predictor.known] = np.nan
-    levels += [pd.Index(specification.coords[dim], name=dim) for dim in specification.parameters[name].dims]
+    dims = specification.process.detection_dims if name == "p" else specification.parameters[name].dims
+    levels += [pd.Index(specification.coords[dim], name=dim) for dim in dims]
     labels = (
         levels[0]
         if len(levels) == 1

@@ -1,11 +1,17 @@
 """The simulation studies of Turek, Wehrhahn and Gimenez, and the ones that follow from them."""
 
+from typing import Any
+
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import DirichletProcess, FiniteMixture, Form, Homogeneous
 from bnp_ecology.studies.simulation import Scenario
 
 FORMS: list[Form] = [Homogeneous(), FiniteMixture(2), FiniteMixture(3), DirichletProcess()]
 _DESIGNS = {"cjs": (1600, 8, {"phi": 0.7}), "occupancy": (4000, 6, {"psi": 0.7})}
+_BEYOND_THE_PAPER: dict[str, tuple[int, int, dict[str, Any]]] = {
+    "dynamic": (300, 3, {"seasons": 5, "psi": 0.6, "colonisation": 0.15, "extinction": 0.15}),
+    "multistate": (600, 6, {"phi": [0.8, 0.6], "movement": [[0.8, 0.2], [0.3, 0.7]]}),
+}
 _EASY = 0.8
 
 
@@ -49,4 +55,7 @@ def named_study(name: str) -> list[tuple[list[Scenario], list[Form]]]:
             (failing, [FiniteMixture(3), FiniteMixture(3, "estimated")]),
             (other_sizes(), [FiniteMixture(3)]),
         ]
+    if name in _BEYOND_THE_PAPER:
+        scenario = Scenario(name, *_BEYOND_THE_PAPER[name], [0.2, _EASY], name=name)
+        return [([scenario], [Homogeneous(), DirichletProcess()])]
     return [(paper_scenarios(name) + neutral_scenarios(name), FORMS)]

@@ -16,7 +16,6 @@ from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import Form
 from bnp_ecology.likelihoods.process import PROCESSES
-from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.simulators import SIMULATORS
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.sampling.settings import Settings
@@ -82,12 +81,11 @@ def _listed(numbers: Any) -> str:
     return "/".join(f"{number:.3g}" for number in np.atleast_1d(numbers))
 
 
-def _replicate(scenario: Scenario, form: Form, seed: int, draws: int) -> Row:
+def _replicate(scenario: Scenario, form: Form, seed: int, draws: int, parameter: str) -> Row:
     specification = Specification(PROCESSES[scenario.process], scenario.simulate([seed, 0]), form)
     fit, row = timed_fit(specification, draws, seed)
-    estimate = np.quantile(
-        Posterior(specification, fit["posterior"].to_dataset()).headline(), [0.5, 0.025, 0.975]
-    )
+    drawn = fit["posterior"][parameter].values
+    estimate = np.quantile(drawn.reshape(*drawn.shape[:2], -1).mean(axis=2), [0.5, 0.025, 0.975])
     return row | dict(zip(("median", "lower", "upper"), estimate.tolist(), strict=True))
 
 
@@ -96,6 +94,7 @@ def run(
     forms: Sequence[Form] | Mapping[str, Form],
     replicates: int = 50,
     *,
+    parameter: str | None = None,
     random_seed: int = 0,
     draws: int = 1000,
     path: str | os.PathLike[str] | None = None,
@@ -108,6 +107,8 @@ def run(
 
     Parameters
     ----------
+    parameter : str, optional
+        Another parameter to follow, such as ``"extinction"``. One with a value for each state is averaged.
     draws : int
         For each of two chains.
     path : path, optional
@@ -123,13 +124,17 @@ def run(
     for scenario in scenarios:
         scenario.simulate(0)
         design = json.dumps(asdict(scenario), default=lambda array: array.tolist(), sort_keys=True)
-        parameter = PROCESSES[scenario.process].headline
+        followed = parameter or PROCESSES[scenario.process].headline
+        if followed not in scenario.truth:
+            raise DataError(
+                f"the truth of {scenario.name!r} has no {followed!r}. It has {', '.join(scenario.truth)}."
+            )
         facts = [
-            parameter,
+            followed,
             int(scenario.units),
             int(scenario.occasions),
             float(np.min(scenario.p)),
-            float(np.mean(scenario.truth[parameter])),
+            float(np.mean(scenario.truth[followed])),
         ]
         for replicate in range(replicates):
             own_seed = seed_for(seed, design, replicate)
@@ -137,8 +142,10 @@ def run(
                 labels = dict(zip(_LABELS, [scenario.name, name, *facts], strict=True)) | {
                     "replicate": replicate
                 }
-                key = f"{scenario.name} {replicate} {own_seed} {name} {form}"
-                tasks[key] = Task(labels, partial(_replicate, scenario, form, own_seed, draws))
+                key = f"{scenario.name} {replicate} {own_seed} {name} {form}" + f" {parameter}" * bool(
+                    parameter
+                )
+                tasks[key] = Task(labels, partial(_replicate, scenario, form, own_seed, draws, followed))
     return execute(
         tasks,
         Journal(path, {"study": "simulation", "random_seed": seed, "draws": draws}),
@@ -179,5 +186,7 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
     Unconverged fits are counted and included. Failed ones are counted.
     """
     complete = results.reindex(columns=results.columns.union(["median", "lower", "upper"]))
-    table = complete.groupby(["scenario", "model"], sort=False).apply(_performance, include_groups=False)
+    table = complete.groupby(
+        ["scenario", "model", *["parameter"] * (results["parameter"].nunique() > 1)], sort=False
+    ).apply(_performance, include_groups=False)
     return table.astype(dict.fromkeys(("replicates", "unconverged", "failed"), int))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bnp_ecology.data import CaptureData, Histories
+from bnp_ecology.data import CaptureData, Histories, OccupancyData
 from bnp_ecology.data.captures import first_captures
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.process import Parameter, Process, caught_before
@@ -37,6 +37,9 @@ def _built_in(data: Histories, process: Process, parameter: Parameter) -> dict[s
             np.arange(len(steps), dtype=float)[None], process.step_labels(parameter, data.occasions)
         )
     }
+    if isinstance(data, OccupancyData) and len(data.seasons) > 1:
+        season = np.repeat(np.arange(len(data.seasons), dtype=float), data.seasons)
+        found["season"] = Variable(season[None, steps], process.coords["season"])
     if isinstance(data, CaptureData):
         histories = data.histories
         clock = np.r_[0, data.intervals.cumsum()]

@@ -144,4 +144,4 @@ class Layout:
         values = {name: read(theta) for name, read in self._readers.items()}
         for predictor in self.specification.predictors.values():
             values |= predictor.derived(values)
-        return values
+        return values | self.specification.derived(values)

@@ -1,0 +1,151 @@
+"""Dynamic occupancy: sites are colonised and go empty between seasons."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from bnp_ecology.arrays import Array, equal, namespace
+from bnp_ecology.data import OccupancyData
+from bnp_ecology.data.codes import NO_SURVEY
+from bnp_ecology.likelihoods import dynamic_columns, hidden_markov
+from bnp_ecology.likelihoods.columns import Columns, Slots
+from bnp_ecology.likelihoods.process import Derived, Parameter, Process, after_a_detection, log_chances
+
+
+@dataclass(frozen=True)
+class DynamicProcess(Process):
+    name = "dynamic"
+    title = "dynamic occupancy"
+    data_class = OccupancyData
+    headline = "psi"
+    quantity = "occupancy in the first season"
+    latent = ("occupied", ("season",))
+    relative_cost = 10
+    derived: ClassVar[dict[str, Derived]] = {
+        "occupancy": Derived("season", "the expected share of sites that are occupied in each season"),
+        "turnover": Derived(
+            "later_season", "the share of a season's occupied sites that were empty the season before"
+        ),
+    }
+    seasons: tuple[int, ...]
+
+    @classmethod
+    def of(cls, data: OccupancyData) -> Self:
+        data._require_design(several=True)
+        return cls(data.seasons)
+
+    @property
+    def _starts(self) -> list[int]:
+        return np.cumsum([0, *self.seasons[:-1]]).tolist()
+
+    @property
+    def _season_of_visit(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.seasons)), self.seasons)
+
+    @property
+    def _in_season(self) -> np.ndarray:
+        """(visit, season), so that a product with it sums by season."""
+        return np.eye(len(self.seasons))[self._season_of_visit]
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        steps = tuple(self._starts[:-1])
+        return (
+            Parameter("psi", "the probability that a site is occupied in the first season"),
+            Parameter(
+                "colonisation", "the probability that an empty site is occupied next season", steps=steps
+            ),
+            Parameter(
+                "extinction", "the probability that an occupied site is empty next season", steps=steps
+            ),
+        )
+
+    @property
+    def coords(self) -> dict[str, Sequence[str]]:
+        labels = [str(season + 1) for season in range(len(self.seasons))]
+        return {"season": labels, "later_season": labels[1:]}
+
+    def step_ends(self, parameter: Parameter) -> list[int]:
+        return self._starts[1:]
+
+    def step_labels(self, parameter: Parameter, occasions: Sequence[str]) -> list[str]:
+        return list(occasions if parameter.name == "p" else self.coords["season"][:-1])
+
+    def known_present(self, y: np.ndarray) -> np.ndarray:
+        return (y != NO_SURVEY) & np.hstack(
+            [after_a_detection(part) for part in np.split(y, self._starts[1:], axis=1)]
+        )
+
+    def sufficient(self, y: np.ndarray) -> np.ndarray:
+        return np.hstack([(y > 0) @ self._in_season, (y == 0) @ self._in_season])
+
+    def _chain(self, y: Array, parameters: Sequence[Array], p: Array) -> tuple[Array, ...]:
+        """The states are empty and occupied."""
+        xp, (psi, colonisation, extinction) = namespace(y, p, *parameters), parameters
+        colonisation, extinction = xp.broadcast_arrays(colonisation, extinction)
+        rows = [
+            xp.stack([1 - colonisation, colonisation], axis=-1),
+            xp.stack([extinction, 1 - extinction], axis=-1),
+        ]
+        by_visit = log_chances((y > 0)[..., None], equal(y, 0)[..., None], p)
+        occupied = xp.stack(
+            [
+                by_visit[:, start : start + size].sum(axis=1)
+                for start, size in zip(self._starts, self.seasons, strict=True)
+            ],
+            axis=1,
+        )
+        empty = xp.where((y > 0) @ self._in_season > 0, -np.inf, 0.0)[..., None] + xp.zeros_like(occupied)
+        active = xp.ones_like(y[:, : len(self.seasons)])
+        return (
+            active,
+            xp.concatenate([1 - psi, psi], axis=1),
+            xp.stack(rows, axis=-2),
+            xp.stack([empty, occupied], axis=2),
+        )
+
+    def log_likelihood(self, y: Array, parameters: Sequence[Array], p: Array) -> Array:
+        return hidden_markov.LIKELIHOOD(*self._chain(y, parameters, p))
+
+    def smooth(
+        self, y: np.ndarray, parameters: Sequence[np.ndarray], p: np.ndarray, membership: np.ndarray
+    ) -> np.ndarray:
+        return hidden_markov.smoothed(*self._chain(y, parameters, p), membership=membership)[..., 1]
+
+    def columns(self, y: np.ndarray, slots: Slots) -> Columns:
+        return dynamic_columns.columns(y, self.seasons, slots)
+
+    def expectations(self, parameters: Sequence[Array]) -> Array:
+        """By season: the chance that a site is occupied, and then that it was newly colonised."""
+        xp, (psi, *changes) = namespace(*parameters), parameters
+        occupied, colonised = [psi[..., 0]], []
+        for step in range(len(self.seasons) - 1):
+            colonisation, extinction = (
+                (change + np.zeros(len(self.seasons) - 1))[..., step] for change in changes
+            )
+            colonised.append((1 - occupied[-1]) * colonisation)
+            occupied.append(occupied[-1] * (1 - extinction) + colonised[-1])
+        return xp.stack(xp.broadcast_arrays(*occupied, *colonised), axis=-1)
+
+    def derive(self, expectations: Array) -> dict[str, Array]:
+        occupancy, colonised = expectations[..., : len(self.seasons)], expectations[..., len(self.seasons) :]
+        return {"occupancy": occupancy, "turnover": colonised / occupancy[..., 1:]}
+
+    def draw(
+        self,
+        rng: np.random.Generator,
+        template: np.ndarray,
+        parameters: Sequence[np.ndarray],
+        p: np.ndarray,
+        p_after_capture: np.ndarray | None,
+    ) -> np.ndarray:
+        levels = rng.random((len(template), len(self.seasons)))
+        colonised, stays = levels[:, 1:] < parameters[1], levels[:, 1:] >= parameters[2]
+        occupied = levels < parameters[0]
+        for step in range(len(self.seasons) - 1):
+            occupied[:, step + 1] = np.where(occupied[:, step], stays[:, step], colonised[:, step])
+        return np.where(
+            template < 0, template, occupied[:, self._season_of_visit] & (rng.random(template.shape) < p)
+        )
