@@ -12,7 +12,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal
 
 notebooks: .venv/installed-dev
-	$(BIN)/jupyter-execute --inplace --timeout=1800 notebooks/*.ipynb
+	$(BIN)/python scripts/run_notebooks.py
 
 $(BIN)/python:
 	python="$$(sh scripts/find-python.sh)" && "$$python" -m venv .venv

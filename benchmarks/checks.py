@@ -1,4 +1,4 @@
-"""how often each check of fit fails, over 200 simulated data sets a row"""
+"""how often each check of fit fails, over 100 simulated data sets a row"""
 
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -11,7 +11,7 @@ import pandas as pd
 import bnp_ecology as be
 from benchmarks import common
 
-REPLICATES = 200
+REPLICATES = 100
 TRUTHS: dict[str, Any] = {"one p, 0.5": 0.5, "p 0.35 or 0.65": [0.35, 0.65], "p 0.2 or 0.8": [0.2, 0.8]}
 TRUTHS["p 0.35 and 0.65 by turns"] = np.array([[0.35, 0.65] * 3])
 ROWS = [*((truth, be.Homogeneous()) for truth in TRUTHS), ("p 0.2 or 0.8", be.DirichletProcess())]
@@ -37,7 +37,7 @@ def run() -> None:
             for truth, form in ROWS:
                 runs = [pool.submit(failures, process, truth, form, seed) for seed in range(REPLICATES)]
                 rates[process, truth, form.title] = (
-                    pd.DataFrame([run.result() for run in runs]).mean().map("{:.1%}".format)
+                    pd.DataFrame([run.result() for run in runs]).mean().map("{:.0%}".format)
                 )
     table = pd.DataFrame(rates).T.fillna("")
     common.print_table(["Process", "Truth", "Model", *table], ([*key, *row] for key, row in table.iterrows()))

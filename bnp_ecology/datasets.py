@@ -4,10 +4,9 @@ Turek, Wehrhahn and Gimenez published them with no licence, so they are not ship
 the folder named by ``BNP_ECOLOGY_DATA``, or else downloaded once into the user's cache.
 """
 
+import hashlib
 import os
 from pathlib import Path
-
-import pooch
 
 from bnp_ecology.data import CaptureData, OccupancyData
 from bnp_ecology.errors import DataError
@@ -42,11 +41,14 @@ def _locate(name: str) -> Path:
             raise DataError(
                 f"BNP_ECOLOGY_DATA names {folder}, which has no {name}. Put it there, or unset the variable."
             )
-        if pooch.file_hash(path) != _CHECKSUMS[name]:
+        if hashlib.sha256(path.read_bytes()).hexdigest() != _CHECKSUMS[name]:
             raise DataError(
                 f"{path} is not the published file: its checksum differs. Get it again from {_ADDRESS}{name}"
             )
         return path
+    # Imported only for a download, since it brings in an HTTP client and progress bars.
+    import pooch
+
     try:
         return Path(pooch.retrieve(_ADDRESS + name, _CHECKSUMS[name], name, pooch.os_cache("bnp_ecology")))
     except (OSError, ValueError) as error:

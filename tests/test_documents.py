@@ -8,6 +8,8 @@ import nbclient
 import nbformat
 import pytest
 
+import bnp_ecology as be
+
 ROOT = Path(__file__).parents[1]
 PAGES = [
     page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if "```python" in page.read_text()
@@ -40,3 +42,16 @@ def test_notebook(path, monkeypatch, data_file):
         data_file("occupancy_data.txt")
     monkeypatch.setenv("BNP_ECOLOGY_SMALL", "1")
     nbclient.execute(notebook, cwd=path.parent, timeout=600)
+
+
+def test_the_api_reference_has_every_public_name():
+    names = [
+        *be.__all__,
+        *(
+            f"{part}.{name}"
+            for part in ("datasets", "plots", "studies")
+            for name in getattr(be, part).__all__
+        ),
+    ]
+    page = (ROOT / "docs/api.md").read_text()
+    assert [name for name in names if not re.search(rf"`{name}\b", page)] == []

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bnp_ecology.errors import DataError, option
 from bnp_ecology.io.cells import is_missing, is_number
-from bnp_ecology.io.names import STRING_COLUMNS, as_years, families, plain
+from bnp_ecology.io.names import as_years, families, plain
 from bnp_ecology.io.options import ReadOptions
 
 type Row = Sequence[str]
@@ -36,7 +36,7 @@ def _names_columns(row: Row, below: Sequence[Row]) -> bool:
     """Whether this row is a header for the rows below it."""
     cells, below = [cell for cell in row if cell], below[:20]
     numbered = [family.suffixes for family in families(row) if len(family.positions) > 1]
-    if not below or any(plain(cell) in STRING_COLUMNS[::2] for cell in cells):
+    if not below or any(plain(cell) in ("ch", "history") for cell in cells):
         return any(map(_is_word, cells)) or any(map(as_years, numbered))
     over_data = []
     for position, cell in enumerate(row):
@@ -59,8 +59,7 @@ def _names_columns(row: Row, below: Sequence[Row]) -> bool:
         )
     if over_data:
         return sum(over_data) > len(over_data) / 2
-    # Every column holds text, as in a long table of names and dates: a header has no digits in common with
-    # it.
+    # Every column holds text, as in a long table of names and dates.
     return (
         all(_is_word(cell) for cell in cells)
         and not any(cell in other for other in below for cell in cells)
@@ -111,6 +110,8 @@ def find_heading(rows: Sequence[Row], options: ReadOptions) -> Heading:
     has_header = _names_columns(names, below) if options.has_header is None else options.has_header
     if not has_header:
         return Heading(start, [""] * (width if widths[width] > 1 else len(first)), False, notes)
+    if options.has_header is None and not any(map(_is_word, names)):
+        notes.append(f"The first row was taken as a header. To change that, give {option('header', 'no')}.")
     if lacks_one and not row_names and not any(row[-1] for row in below):
         names.append("")
     elif len(names) > width and not any(names[width:]):

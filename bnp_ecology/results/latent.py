@@ -53,55 +53,59 @@ def latent_states(fit: xr.DataTree, *, prob: float = 0.95, model: pm.Model | Non
         averaged over the occasions on which it was looked for.
     """
     posterior, rng = Posterior.of(fit, model), np.random.default_rng(0)
-    specification = posterior.specification
-    process, data = specification.process, specification.data
-    pool = specification.pool_of(np.arange(len(data.counts)), whole_histories=True)
+    data = posterior.specification.data
+    pool = posterior.specification.pool_of(np.arange(len(data.counts)), whole_histories=True)
     posterior = posterior.affordable(len(pool.examples) * data.n_occasions)
     levels = [(1 - checked_probability(prob)) / 2, (1 + prob) / 2]
-    states, detection, numbers = [], [], 0
-    for part in row_parts(len(pool.examples)):
-        rows = pool.examples[part]
-        y = specification.histories[rows]
-        looks = process.detection_cells(y)
-        looks = (looks | ~looks.any(axis=1, keepdims=True)) & _covariates_known(specification, rows, "p")
-        shares = looks / np.maximum(looks.sum(axis=1, keepdims=True), 1)
-        known = _states_known(specification, rows)
-        total, mean_p, histogram, counted = np.zeros(()), np.zeros(()), np.zeros(len(rows) * _BINS), []
-        for piece in posterior.pieces(rows, data.n_occasions):
-            stacked_y, inputs = stack_draws(y, piece.inputs)
-            p = detection_given_history(stacked_y, inputs)
-            membership = piece.membership.reshape(len(stacked_y), -1)
-            mixed = process.smooth(stacked_y, inputs.parameters, p, membership)
-            mixed = mixed.reshape(len(piece.draws), len(rows), *mixed.shape[1:])
-            mixed = np.where(known[(..., *[None] * (mixed.ndim - 3))], mixed, np.nan)
-            total = total + mixed.sum(axis=0)
-            present = np.nan_to_num(mixed.reshape(*mixed.shape[:3], -1).sum(axis=3)).clip(0, 1)
-            counted.append((piece.draws, rng.binomial(pool.counts[part, None], present).sum(axis=1)))
-            own = (
-                p[:, 0]
-                if p.shape[1] == 1
-                else np.einsum(
-                    "rt,rtk->rk",
-                    np.tile(shares, (len(piece.draws), 1)),
-                    np.broadcast_to(p, (len(stacked_y), *p.shape[1:])),
-                )
-            )
-            own = np.broadcast_to(own, membership.shape).reshape(piece.membership.shape)
-            mean_p = mean_p + np.einsum("drk,drk->r", piece.membership, own)
-            bins = np.minimum(own * _BINS, _BINS - 1).astype(int) + _BINS * np.arange(len(rows))[:, None]
-            np.add.at(histogram, bins.ravel(), piece.membership.ravel())
-        draws, counts = (np.concatenate(column) for column in zip(*counted, strict=True))
-        numbers = numbers + counts[np.argsort(draws)]
-        states.append(total / posterior.size)
-        summary = np.vstack([mean_p / posterior.size, _quantiles(histogram.reshape(len(rows), -1), levels)])
-        detection.append(np.where(looks.any(axis=1), summary, np.nan))
+    parts = [
+        _for_rows(posterior, pool.examples[part], pool.counts[part], levels, rng)
+        for part in row_parts(len(pool.examples))
+    ]
+    states, numbers, detection = zip(*parts, strict=True)
     unit_index = np.repeat(pool.inverse, data.counts)
     return _labelled(
         posterior,
         np.concatenate(states)[unit_index],
-        np.asarray(numbers),
+        np.sum(numbers, axis=0),
         np.hstack(detection)[:, unit_index],
     )
+
+
+def _for_rows(
+    posterior: Posterior, rows: np.ndarray, counts: np.ndarray, levels: list[float], rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The mean of the states, the number present in each draw, and the mean and limits of own detection."""
+    specification = posterior.specification
+    y, known = specification.histories[rows], _states_known(specification, rows)
+    looks = specification.process.detection_cells(y)
+    looks = (looks | ~looks.any(axis=1, keepdims=True)) & _covariates_known(specification, rows, "p")
+    total, mean_p, histogram, counted = np.zeros(()), np.zeros(()), np.zeros(len(rows) * _BINS), []
+    for piece in posterior.pieces(rows, y.shape[1]):
+        stacked_y, inputs = stack_draws(y, piece.inputs)
+        p = detection_given_history(stacked_y, inputs)
+        states = specification.process.smooth(
+            stacked_y, inputs.parameters, p, piece.membership.reshape(len(stacked_y), -1)
+        )
+        states = states.reshape(len(piece.draws), len(rows), *states.shape[1:])
+        states = np.where(known[(..., *[None] * (states.ndim - 3))], states, np.nan)
+        total = total + states.sum(axis=0)
+        present = np.nan_to_num(states.reshape(*states.shape[:3], -1).sum(axis=3)).clip(0, 1)
+        counted.append((piece.draws, rng.binomial(counts[:, None], present).sum(axis=1)))
+        own = _mean_over_looks(p, looks, len(piece.draws))
+        mean_p = mean_p + np.einsum("drk,drk->r", piece.membership, own)
+        bins = np.minimum(own * _BINS, _BINS - 1).astype(int) + _BINS * np.arange(len(rows))[:, None]
+        np.add.at(histogram, bins.ravel(), piece.membership.ravel())
+    draws, numbers = (np.concatenate(column) for column in zip(*counted, strict=True))
+    detection = np.vstack([mean_p / posterior.size, _quantiles(histogram.reshape(len(rows), -1), levels)])
+    return total / posterior.size, numbers[np.argsort(draws)], np.where(looks.any(axis=1), detection, np.nan)
+
+
+def _mean_over_looks(p: np.ndarray, looks: np.ndarray, draws: int) -> np.ndarray:
+    """(draw, row, group), from stacked detection."""
+    by_draw = np.broadcast_to(p, (draws * len(looks), *p.shape[1:])).reshape(draws, len(looks), *p.shape[1:])
+    if p.shape[1] == 1:
+        return by_draw[:, :, 0]
+    return np.einsum("rt,drtk->drk", looks / np.maximum(looks.sum(axis=1, keepdims=True), 1), by_draw)
 
 
 def _labelled(

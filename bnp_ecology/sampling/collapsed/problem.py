@@ -67,7 +67,7 @@ def _chances(columns: Columns, counts: np.ndarray) -> np.ndarray:
     return np.column_stack([shares, looks, np.ones(len(looks))])
 
 
-def _plan(mixing: Mixing, has_ridge: bool) -> np.ndarray:
+def _plan(mixing: Mixing, has_ridge: bool, size: int) -> np.ndarray:
     """Found by timing effective draws on the wolf data and on the paper's simulations."""
     k, ridge = mixing.groups, 6 if has_ridge else 3
     shift, weigh, trade, redraw = sweep.SHIFT, sweep.WEIGH, sweep.TRADE, sweep.REDRAW
@@ -76,7 +76,7 @@ def _plan(mixing: Mixing, has_ridge: bool) -> np.ndarray:
         EQUAL: {shift: k, trade: k // 2, redraw: k // 2},
         ESTIMATED: {shift: k, weigh: k, sweep.RIDGE: k + ridge, trade: k, redraw: 1},
         PROCESS: {shift: 2, weigh: 1, sweep.RIDGE: ridge, trade: 1, sweep.SPLIT: 12, sweep.RENEW: 1},
-    }[mixing.kind] | {sweep.WALK: 1, sweep.LEAP: 1, sweep.OUTER_FOLLOW: 85 * has_ridge}
+    }[mixing.kind] | {sweep.WALK: 1, sweep.LEAP: 1 if size < 8 else 3, sweep.OUTER_FOLLOW: 85 * has_ridge}
     return np.array([moves.get(move, 0) for move in range(sweep.ALL_FOLLOW + 1)])
 
 
@@ -156,7 +156,7 @@ def pose(specification: Specification) -> Problem:
         _chances(columns, pool.counts),
     )
     size = len(layout.priors)
-    plan = _plan(mixing, columns.outer > 0 and not columns.basis)
+    plan = _plan(mixing, columns.outer > 0 and not columns.basis, size)
     return Problem(
         specification, layout, mixing, target, columns.work_rows, plan, _powers(mixing, information, size)
     )

@@ -17,9 +17,10 @@ from bnp_ecology.sampling.collapsed.sweep import ALL_FOLLOW, ATOM_MOVES, RENEW, 
 # Work is counted in cells of the likelihood, never in seconds, so that a seed gives the same draws anywhere.
 _CELLS_A_CALL = 4e8
 _CELLS_A_CHAIN = 2e10
-_CELLS_OF_A_CHEAP_SWEEP = 4e5
+_CELLS_OF_A_CHEAP_SWEEP = 2e5
 _CELLS_OF_OVERHEAD = 400
 _MOST_SWEEPS_A_DRAW = 100
+_MANY_DRAWS, _FEW_DRAWS = 4000, 1000
 # Draws of theta are spaced to have the autocorrelation exp(-spacing), which makes about half of them
 # effective. Alpha is slower, and needs only enough effective draws for a steady R-hat.
 _SPACING_OF_THETA = 1.0
@@ -46,7 +47,7 @@ def _cells_a_sweep(problem: Problem) -> float:
 
 
 def default_draws(problem: Problem) -> int:
-    return 4000 if _cells_a_sweep(problem) < _CELLS_OF_A_CHEAP_SWEEP else 1000
+    return _MANY_DRAWS if _cells_a_sweep(problem) < _CELLS_OF_A_CHEAP_SWEEP else _FEW_DRAWS
 
 
 def _steps_to_forget(series: np.ndarray) -> float:
@@ -79,9 +80,10 @@ class Runner:
             self.completed = span[1]
             self.report(span[1] - first)
 
-    def tune(self, steps: int, draws: int) -> None:
-        """Learns the proposals, and how many sweeps make draws nearly independent."""
-        spacing = np.clip(2 * _EFFECTIVE_DRAWS_OF_ALPHA / (draws * len(self.chains)), 0.2, 0.8)
+    def tune(self, steps: int, draws: int | None) -> int:
+        """Learns the proposals and the sweeps that go into a draw, and returns how many draws to make."""
+        chosen, alpha_sets_the_pace = draws or default_draws(self.problem), False
+        spacing = np.clip(2 * _EFFECTIVE_DRAWS_OF_ALPHA / (chosen * len(self.chains)), 0.2, 0.8)
         for stage, (share, learning) in enumerate(STAGES):
             traces = [chain.blank_trace(math.ceil(share * steps), False) for chain in self.chains]
             self._advance(traces, learning)
@@ -92,9 +94,19 @@ class Runner:
                 theta = _steps_to_forget(np.stack([trace.theta for trace in traces]))
                 mixture = _steps_to_forget(np.stack([trace.scalars[:, :2] for trace in traces]))
                 wanted = self.sweeps * max(_SPACING_OF_THETA * theta, spacing * mixture)
+                alpha_sets_the_pace = spacing * mixture > 2 * _SPACING_OF_THETA * theta
                 self.sweeps = int(np.clip(round(wanted + 0.3), 1, self.most_sweeps))
         for chain in self.chains:
             chain.ladder.scalars["ran_out_of_room"] = 0
+        more = _MANY_DRAWS // chosen
+        if draws is None and alpha_sets_the_pace and self.sweeps >= more:
+            # The sweeps are made anyway, so more of them may as well be kept.
+            chosen, self.sweeps, self.most_sweeps = (
+                _MANY_DRAWS,
+                round(self.sweeps / more),
+                self.most_sweeps // more,
+            )
+        return chosen
 
     def draw(self, draws: int) -> Run:
         traces, interrupted = [chain.blank_trace(draws, True) for chain in self.chains], False

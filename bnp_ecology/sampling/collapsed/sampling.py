@@ -37,7 +37,9 @@ def attempts(problem: Problem, settings: Settings) -> Iterator[xr.DataTree]:
                 )
                 runner.report = partial(_advance, bar, task, doing)
             if not attempt:
-                runner.tune(settings.tune, draws)
+                draws = runner.tune(settings.tune, settings.draws)
+                if bar:
+                    bar.update(task, total=settings.tune + draws)
             run = runner.draw(draws)
         yield _as_tree(specification, run, rng)
         too_short = draws * settings.chains < _FEWEST_DRAWS_WORTH_A_RETRY
