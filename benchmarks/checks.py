@@ -1,4 +1,4 @@
-"""how often each check of fit fails, over 100 simulated data sets a row"""
+"""how often each check of fit fails on simulated data sets"""
 
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -11,7 +11,8 @@ import pandas as pd
 import bnp_ecology as be
 from benchmarks import common
 
-REPLICATES = 100
+# A false alarm is rare, so its rate needs more data sets than power does.
+REPLICATES, FOR_FALSE_ALARMS = 100, 500
 TRUTHS: dict[str, Any] = {"one p, 0.5": 0.5, "p 0.35 or 0.65": [0.35, 0.65], "p 0.2 or 0.8": [0.2, 0.8]}
 TRUTHS["p 0.35 and 0.65 by turns"] = np.array([[0.35, 0.65] * 3])
 ROWS = [*((truth, be.Homogeneous()) for truth in TRUTHS), ("p 0.2 or 0.8", be.DirichletProcess())]
@@ -35,7 +36,10 @@ def run() -> None:
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for process in ("CJS", "Occupancy"):
             for truth, form in ROWS:
-                runs = [pool.submit(failures, process, truth, form, seed) for seed in range(REPLICATES)]
+                runs = [
+                    pool.submit(failures, process, truth, form, seed)
+                    for seed in range(FOR_FALSE_ALARMS if truth == ROWS[0][0] else REPLICATES)
+                ]
                 rates[process, truth, form.title] = (
                     pd.DataFrame([run.result() for run in runs]).mean().map("{:.0%}".format)
                 )

@@ -78,7 +78,7 @@ def test_warns_at_the_cap_and_ignores_the_number_of_cores():
                     cores=cores,
                     random_seed=1,
                     progressbar=False,
-                    sampler="pymc",
+                    mp_ctx="spawn",
                 )
             )
         assert any("larger max_groups" in str(warning.message) for warning in caught)

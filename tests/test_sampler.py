@@ -82,7 +82,9 @@ def test_estimated_weights_match_every_labelling(process, quick_fit):
     assert_mean(Posterior.of(draws).headline(), density @ x / density.sum())
 
 
-@pytest.mark.parametrize("form", ["homogeneous", "finite:3", "dp"])
+@pytest.mark.parametrize(
+    "form", [be.Homogeneous(), be.FiniteMixture(3), be.DirichletProcess(max_groups=200)], ids=str
+)
 @pytest.mark.parametrize(
     ("process", "occasions"), [("cjs", 6), ("cjs", 12), ("cjs", 30), ("occupancy", 5), ("occupancy", 2000)]
 )
@@ -97,13 +99,11 @@ def test_its_likelihood_is_the_models(process, occasions, form, quick_fit, monke
         y[:, 4] = np.nan
         model = be.cjs_model(
             be.CaptureData(y, lost=rng.random(40) < 0.2, intervals=rng.choice([0.5, 1, 2], occasions - 1)),
-            form_named(form),
+            form,
         )
     else:
         y = be.simulate_occupancy(40, occasions, psi=0.7, p=[0.02, 0.7], random_seed=1).y
-        model = be.occupancy_model(
-            be.OccupancyData(np.where(rng.random(y.shape) < 0.2, np.nan, y)), form_named(form)
-        )
+        model = be.occupancy_model(be.OccupancyData(np.where(rng.random(y.shape) < 0.2, np.nan, y)), form)
     result = quick_fit(model, 20)
     posterior = Posterior.of(result)
     pool, recorded = (
@@ -204,7 +204,14 @@ def test_its_draws_are_the_models_variables(form, wolves, quick_fit):
 def test_as_a_step_of_pm_sample(wolves, reference):
     with be.cjs_nonparametric(wolves) as model:
         result = pm.sample(
-            2000, tune=300, chains=2, cores=2, step=be.CollapsedStep(), random_seed=1, quiet=True
+            2000,
+            tune=300,
+            chains=2,
+            cores=2,
+            mp_ctx="spawn",
+            step=be.CollapsedStep(),
+            random_seed=1,
+            quiet=True,
         )
     exact = reference("wolf")["wolf_capture_recapture"]["nonparametric"]
     assert_mean(result["posterior"]["phi"], exact["mean"], 3e-4)

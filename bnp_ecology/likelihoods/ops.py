@@ -17,8 +17,6 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 from bnp_ecology.arrays import Array, is_symbolic
 from bnp_ecology.compiled import source_hash
 
-_LIKELIHOODS: dict[str, "Likelihood"] = {}
-
 
 @dataclass(frozen=True)
 class Likelihood:
@@ -28,13 +26,10 @@ class Likelihood:
     by occasion. The last parameter has the groups on its last axis.
     """
 
-    name: str
+    name: str  # of the module that holds it as LIKELIHOOD
     value: Callable[..., np.ndarray]
     # Takes the cotangent of the matrix after the parameters, and returns one array for each parameter.
     gradient: Callable[..., tuple[np.ndarray, ...]]
-
-    def __post_init__(self) -> None:
-        _LIKELIHOODS[self.name] = self
 
     def __call__(self, y: Array, *parameters: Array) -> Array:
         if is_symbolic(y, *parameters):
@@ -58,7 +53,8 @@ class _KernelOp(Op):
 
     @property
     def kernels(self) -> Likelihood:
-        return _LIKELIHOODS[self.likelihood]
+        # By name, so that the Op pickles small and works in a worker that has imported nothing else.
+        return import_module(f"bnp_ecology.likelihoods.{self.likelihood}").LIKELIHOOD
 
     @staticmethod
     def _typed(y: Array, parameters: Sequence[Array]) -> list[Array]:
