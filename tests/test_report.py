@@ -2,13 +2,16 @@ import os
 import re
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from test_formulas import sites
 
 import bnp_ecology as be
+from bnp_ecology.plots.wording import findings
 
 HOSTILE = "<script>document.title='ran'</script>$\\frac$"
 
@@ -83,3 +86,13 @@ def test_plots_take_and_return_axes(fit):
     with pytest.raises(be.DataError, match="psi uses x, kind"):
         be.plots.effect(fit, "wind")
     plt.close("all")
+
+
+def test_a_single_better_model_is_named_with_its_own_estimate():
+    comparison = pd.DataFrame(
+        {"median": [0.3, 0.6], "lower": [0.25, 0.5], "upper": [0.35, 0.7], "delta": [20.0, 0.0]},
+        index=["Homogeneous", "Beta mixture"],
+    ).assign(delta_se=5.0, converged=True)
+    verdict = SimpleNamespace(problems=[], cautions=[])
+    choice = findings("Homogeneous", verdict, comparison, pd.DataFrame({"passed": [True]}), None)[-1]
+    assert "the one other model that the data support (Beta mixture), the median is 0.600" in repr(choice)

@@ -41,7 +41,7 @@ class Finding(NamedTuple):
 
 def _span(values: pd.Series) -> str:
     low, high = number(values.min()), number(values.max())
-    return f"stays at {low}" if low == high else f"runs from {low} to {high}"
+    return f"is {low}" if low == high else f"runs from {low} to {high}"
 
 
 def _robustness(question: str, table: pd.DataFrame, own: pd.Series, among: str) -> Finding:
@@ -95,6 +95,8 @@ def findings(
     similar = comparison[(comparison["delta"] <= _SIMILAR_WAIC) & comparison["converged"]]
     if len(similar.index.difference([name])):
         among = f"Across the {plural(len(similar), 'model')} that the data support about equally"
+        if len(similar) == 1:
+            among = f"Under the one other model that the data support ({similar.index[0]})"
         found.append(_robustness("Does the choice of model matter?", similar, own, among))
     if sensitivity is not None and len(usable := sensitivity[sensitivity["converged"]]) > 1:
         found.append(
