@@ -50,6 +50,13 @@ class CaptureProcess(Process):
             return phi
         return phi ** np.reshape(self.intervals, (-1, *[1] * (phi.ndim - 2)))
 
+    @staticmethod
+    def detection_on(t: int, y: np.ndarray, p: np.ndarray, p_after_capture: np.ndarray | None) -> np.ndarray:
+        """Each animal's detection on occasion ``t``, given its history as drawn so far."""
+        if p_after_capture is None:
+            return p[:, t]
+        return np.where(y[:, t - 1] > 0, p_after_capture[:, t], p[:, t])
+
 
 @dataclass(frozen=True)
 class CJSProcess(CaptureProcess):
@@ -107,9 +114,7 @@ class CJSProcess(CaptureProcess):
         alive = np.zeros(len(y), bool)
         for t in range(1, y.shape[1]):
             alive = (alive | (template[:, t - 1] > 0)) & survives[:, t - 1]
-            chance = p[:, t]
-            if p_after_capture is not None:
-                chance = np.where(y[:, t - 1] > 0, p_after_capture[:, t], chance)
+            chance = self.detection_on(t, y, p, p_after_capture)
             y[alive & (template[:, t] == 0) & (rng.random(len(y)) < chance), t] = 1
         return y
 

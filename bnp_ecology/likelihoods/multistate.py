@@ -131,11 +131,7 @@ class MultistateProcess(CaptureProcess):
             state = np.where(released, template[:, t - 1] - 1, state)
             alive = (alive | released) & (rng.random(len(y)) < survival[animals, t - 1, state])
             state = draw_category(rng, movement[animals, t - 1, state])
-            chance = (
-                p[:, t]
-                if p_after_capture is None
-                else np.where(y[:, t - 1] > 0, p_after_capture[:, t], p[:, t])
-            )
+            chance = self.detection_on(t, y, p, p_after_capture)
             chance = self.detection(chance[:, None, None], parameters)[animals, 0, state, 0]
             caught = alive & (template[:, t] == 0) & (rng.random(len(y)) < chance)
             y[caught, t] = state[caught] + 1
