@@ -16,8 +16,6 @@ from .heterogeneity.crp import CRP as CRP
 from .heterogeneity.sticks import stick_breaking as stick_breaking
 from .io.reading import read_captures as read_captures
 from .io.reading import read_occupancy as read_occupancy
-from .likelihoods.cjs import CJS as CJS
-from .likelihoods.occupancy import Occupancy as Occupancy
 from .models.factories import cjs_finite_mixture as cjs_finite_mixture
 from .models.factories import cjs_homogeneous as cjs_homogeneous
 from .models.factories import cjs_model as cjs_model
@@ -33,6 +31,8 @@ from .models.simulators import simulate_dynamic_occupancy as simulate_dynamic_oc
 from .models.simulators import simulate_multistate as simulate_multistate
 from .models.simulators import simulate_occupancy as simulate_occupancy
 from .plots.page import report as report
+from .processes.cjs.process import CJS as CJS
+from .processes.occupancy.process import Occupancy as Occupancy
 from .results.comparison import compare as compare
 from .results.criteria import loo as loo
 from .results.criteria import waic as waic

@@ -11,8 +11,8 @@ from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors
 from scipy import special
 
-from bnp_ecology.arrays import Array
 from bnp_ecology.errors import DataError
+from bnp_ecology.numerics.arrays import Array
 
 type Support = Literal["probability", "positive", "real", "simplex"]
 _BOUNDS = {"probability": (0, 1), "positive": (0, np.inf), "real": (-np.inf, np.inf), "simplex": (0, 1)}

@@ -17,11 +17,13 @@ from test_likelihoods import random_case, seeds
 
 import bnp_ecology as be
 from bnp_ecology.cli import main
-from bnp_ecology.likelihoods import cjs, hidden_markov, occupancy
-from bnp_ecology.likelihoods.dynamic import DynamicProcess
-from bnp_ecology.likelihoods.multistate import MultistateProcess
+from bnp_ecology.likelihoods import hidden_markov
 from bnp_ecology.likelihoods.process import Inputs
 from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.processes.cjs import process as cjs
+from bnp_ecology.processes.dynamic.process import DynamicProcess
+from bnp_ecology.processes.multistate.process import MultistateProcess
+from bnp_ecology.processes.occupancy import process as occupancy
 
 pytestmark = pytest.mark.filterwarnings("ignore::bnp_ecology.errors.IdentifiabilityWarning")
 MOVEMENT = np.array([[0.7, 0.2, 0.1], [0.1, 0.6, 0.3], [0.25, 0.25, 0.5]])

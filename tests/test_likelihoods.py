@@ -12,8 +12,9 @@ from pymc.logprob.utils import ParameterValueError
 from scipy import stats
 
 import bnp_ecology as be
-from bnp_ecology.likelihoods import cjs, occupancy
 from bnp_ecology.likelihoods.ops import LikelihoodOp
+from bnp_ecology.processes.cjs import process as cjs
+from bnp_ecology.processes.occupancy import process as occupancy
 
 CASES = {
     "cjs": (cjs.LIKELIHOOD, cjs_by_enumeration),
@@ -89,7 +90,7 @@ def test_all_histories_add_to_one(name, seed, extreme):
 def test_ops_run_in_numba_with_their_gradients(name):
     y, shared, p = random_case(name, 3, False)
     inputs = [pt.matrix(), pt.tensor3()]
-    matrix = LikelihoodOp(name)(y, *inputs)
+    matrix = LikelihoodOp(CASES[name][0].name)(y, *inputs)
     value, *gradients = pytensor.function(inputs, [matrix, *pt.grad(matrix.sum(), inputs)], mode="NUMBA")(
         shared, p
     )

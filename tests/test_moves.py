@@ -10,13 +10,13 @@ from oracles import assert_mean, cjs_by_enumeration, occupancy_by_enumeration
 from scipy import special, stats
 
 import bnp_ecology as be
-from bnp_ecology.likelihoods.cjs import CJSProcess
-from bnp_ecology.likelihoods.occupancy import OccupancyProcess
 from bnp_ecology.models.specification import Specification
+from bnp_ecology.numerics.simd import vexp, vlog
+from bnp_ecology.processes.cjs.process import CJSProcess
+from bnp_ecology.processes.occupancy.process import OccupancyProcess
 from bnp_ecology.sampling.collapsed import sweep
 from bnp_ecology.sampling.collapsed.chain import Chain
 from bnp_ecology.sampling.collapsed.problem import pose
-from bnp_ecology.simd import vexp, vlog
 
 UNITS, REPLICATES, STICKS = 12, 2500, 60
 FORMS = {

@@ -51,7 +51,7 @@ def test_added_terms_reach_the_posterior_through_numpyro(quick_fit):
 def test_jax_agrees_with_numba(name, seed):
     y, *parameters = random_case(name, seed, False)
     inputs = [pt.tensor(shape=parameter.shape) for parameter in parameters]
-    matrix = LikelihoodOp(name)(y, *inputs)
+    matrix = LikelihoodOp(CASES[name][0].name)(y, *inputs)
     value, *gradients = pytensor.function(inputs, [matrix, *pt.grad(matrix.sum(), inputs)], mode="JAX")(
         *parameters
     )

@@ -10,9 +10,9 @@ from scipy import stats
 
 import bnp_ecology as be
 from bnp_ecology.heterogeneity.naming import form_named
-from bnp_ecology.likelihoods.occupancy import OccupancyProcess
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
+from bnp_ecology.processes.occupancy.process import OccupancyProcess
 from bnp_ecology.sampling import fitting
 from bnp_ecology.sampling.collapsed.chain import Chain
 from bnp_ecology.sampling.settings import Settings

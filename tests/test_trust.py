@@ -6,8 +6,8 @@ import pytest
 from oracles import assert_mean
 
 import bnp_ecology as be
-from bnp_ecology.likelihoods.cjs import CJSProcess
 from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.processes.cjs.process import CJSProcess
 from bnp_ecology.results import goodness
 from bnp_ecology.results.replicates import replicates
 from bnp_ecology.sampling.verdict import Verdict

@@ -7,11 +7,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from bnp_ecology.arrays import Array
-from bnp_ecology.compiled import shared
 from bnp_ecology.heterogeneity.form import Values
 from bnp_ecology.heterogeneity.mixing import GRID, Mixing
 from bnp_ecology.heterogeneity.quadrature import Quadrature, finish_nodes, position_of
+from bnp_ecology.numerics.arrays import Array
+from bnp_ecology.numerics.compiled import shared
 from bnp_ecology.priors import UNIFORM, Prior, beta
 
 

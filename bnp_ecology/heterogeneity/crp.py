@@ -10,9 +10,9 @@ from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logprob
 
-from bnp_ecology.arrays import Array
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.drawing import DrawnRV
+from bnp_ecology.numerics.arrays import Array
 
 
 class CRPRV(DrawnRV):

@@ -8,13 +8,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bnp_ecology.arrays import Array
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.crp import CRP
 from bnp_ecology.heterogeneity.form import Form, Values
 from bnp_ecology.heterogeneity.mixing import PROCESS, Atoms, Mixing
 from bnp_ecology.heterogeneity.sticks import MOST_STICKS, stick_breaking, sticks_needed
 from bnp_ecology.likelihoods.process import Process
+from bnp_ecology.numerics.arrays import Array
 from bnp_ecology.priors import UNIFORM, Prior
 
 

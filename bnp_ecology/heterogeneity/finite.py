@@ -10,10 +10,10 @@ import pytensor.tensor as pt
 from pymc.distributions import transforms
 from scipy.special import gammaln
 
-from bnp_ecology.arrays import Array, namespace
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import Form, Values
 from bnp_ecology.heterogeneity.mixing import EQUAL, ESTIMATED, Atoms, Mixing
+from bnp_ecology.numerics.arrays import Array, namespace
 from bnp_ecology.priors import UNIFORM, Prior
 
 MOST_GROUPS = 100

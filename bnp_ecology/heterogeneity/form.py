@@ -7,10 +7,10 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from bnp_ecology.arrays import Array, is_symbolic, shifted
 from bnp_ecology.heterogeneity.mixing import Atoms, Mixing
 from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.process import Process
+from bnp_ecology.numerics.arrays import Array, is_symbolic, shifted
 from bnp_ecology.priors import UNIFORM, Prior, beta
 
 FORMS: dict[str, type["Form"]] = {}

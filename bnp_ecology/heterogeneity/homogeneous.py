@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from bnp_ecology.arrays import Array, namespace
 from bnp_ecology.heterogeneity.form import Form, Values
 from bnp_ecology.heterogeneity.mixing import GRID, Mixing
+from bnp_ecology.numerics.arrays import Array, namespace
 from bnp_ecology.priors import Prior
 
 

@@ -13,8 +13,8 @@ from bnp_ecology.heterogeneity import (
     RoyleNichols,
 )
 from bnp_ecology.heterogeneity.form import FORMS
-from bnp_ecology.likelihoods.occupancy import OccupancyProcess
 from bnp_ecology.likelihoods.process import Process
+from bnp_ecology.processes.occupancy.process import OccupancyProcess
 
 
 def form_named(name: str) -> Form:

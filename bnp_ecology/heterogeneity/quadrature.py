@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from bnp_ecology.arrays import Array, expit, namespace
-from bnp_ecology.compiled import inlined
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import Form, Values
 from bnp_ecology.likelihoods.process import Process
+from bnp_ecology.numerics.arrays import Array, expit, namespace
+from bnp_ecology.numerics.compiled import inlined
 from bnp_ecology.priors import Prior
 
 # Nodes beyond this keep their weight, but not log-odds that would round p to 0 or 1.

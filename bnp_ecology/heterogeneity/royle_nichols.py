@@ -8,7 +8,6 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import gammaln
 
-from bnp_ecology.arrays import Array, namespace
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import Values
 from bnp_ecology.heterogeneity.homogeneous import Homogeneous
@@ -20,11 +19,12 @@ from bnp_ecology.likelihoods.columns import (
     detection_table,
     prepare_detection,
 )
-from bnp_ecology.likelihoods.occupancy import OccupancyProcess
-from bnp_ecology.likelihoods.occupancy_columns import prepare_occupancy
 from bnp_ecology.likelihoods.process import Process
+from bnp_ecology.numerics.arrays import Array, namespace
+from bnp_ecology.numerics.simd import softplus, vexp, vlog
 from bnp_ecology.priors import Prior
-from bnp_ecology.simd import softplus, vexp, vlog
+from bnp_ecology.processes.occupancy.columns import prepare_occupancy
+from bnp_ecology.processes.occupancy.process import OccupancyProcess
 
 # Enough for a mean of 20, at which psi is within 1e-8 of 1.
 _MOST_ANIMALS = 50

@@ -7,8 +7,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import special
 
-from bnp_ecology.arrays import Array
 from bnp_ecology.errors import DataError
+from bnp_ecology.numerics.arrays import Array
 from bnp_ecology.priors import Prior
 
 # The prior expects no more than this many units on the last stick, which stands for all the rest.

@@ -1,1 +1,1 @@
-"""Processes: how a history arises, given one unit's detection probability."""
+"""The machinery that all processes share."""

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp_ecology.compiled import inlined
-from bnp_ecology.simd import softplus, vexp, vlog
+from bnp_ecology.numerics.compiled import inlined
+from bnp_ecology.numerics.simd import softplus, vexp, vlog
 
 # Rows of ``work``, after which come the odds ratios of the covariates of p.
 FACTOR, TERM, LOG_CONSTANT, ODDS_RATIOS = range(4)

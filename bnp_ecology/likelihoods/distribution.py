@@ -12,12 +12,12 @@ from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Constant
 
-from bnp_ecology.arrays import Array
 from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.data.pooling import pool_rows
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.drawing import DrawnRV
 from bnp_ecology.likelihoods.process import Inputs, Process, detection_given_history
+from bnp_ecology.numerics.arrays import Array
 
 # Keeps the logarithm of a vanished weight, and its gradient, finite.
 SMALLEST_WEIGHT = 1e-300

@@ -11,7 +11,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import get_numba_type, numba_funcify, numba_njit
 
-from bnp_ecology.arrays import Array
+from bnp_ecology.numerics.arrays import Array
 
 
 class SeededDraw(Op):

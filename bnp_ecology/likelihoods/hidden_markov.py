@@ -6,9 +6,9 @@
 
 import numpy as np
 
-from bnp_ecology.compiled import kernel
 from bnp_ecology.likelihoods.bernoulli import at
 from bnp_ecology.likelihoods.ops import Likelihood, contiguous
+from bnp_ecology.numerics.compiled import kernel
 
 
 @kernel
@@ -102,7 +102,7 @@ def gradient(
     return by_initial, by_transition, by_emission
 
 
-LIKELIHOOD = Likelihood("hidden_markov", log_likelihood, gradient)
+LIKELIHOOD = Likelihood(__name__, log_likelihood, gradient)
 
 
 def smoothed(active: np.ndarray, *arrays: np.ndarray, membership: np.ndarray) -> np.ndarray:

@@ -66,9 +66,9 @@ def _hidden_markov(active: Any, initial: Any, transition: Any, log_emission: Any
 
 
 _VERSIONS: dict[str, Callable[..., Any]] = {
-    "occupancy": _occupancy,
-    "cjs": _cjs,
-    "hidden_markov": _hidden_markov,
+    "bnp_ecology.processes.occupancy.process": _occupancy,
+    "bnp_ecology.processes.cjs.process": _cjs,
+    "bnp_ecology.likelihoods.hidden_markov": _hidden_markov,
 }
 
 

@@ -14,8 +14,8 @@ from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from bnp_ecology.arrays import Array, is_symbolic
-from bnp_ecology.compiled import source_hash
+from bnp_ecology.numerics.arrays import Array, is_symbolic
+from bnp_ecology.numerics.compiled import source_hash
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class _KernelOp(Op):
     @property
     def kernels(self) -> Likelihood:
         # By name, so that the Op pickles small and works in a worker that has imported nothing else.
-        return import_module(f"bnp_ecology.likelihoods.{self.likelihood}").LIKELIHOOD
+        return import_module(self.likelihood).LIKELIHOOD
 
     @staticmethod
     def _typed(y: Array, parameters: Sequence[Array]) -> list[Array]:

@@ -8,11 +8,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from bnp_ecology.arrays import Array, expit, namespace, shifted
 from bnp_ecology.data import Histories
 from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.columns import Columns, Slots
+from bnp_ecology.numerics.arrays import Array, expit, namespace, shifted
 from bnp_ecology.priors import UNIFORM, Prior
 
 PROCESSES: dict[str, type["Process"]] = {}

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 
-from bnp_ecology.arrays import Array
 from bnp_ecology.errors import IdentifiabilityWarning, warn
 from bnp_ecology.likelihoods.distribution import histories_rv
 from bnp_ecology.likelihoods.process import Inputs
 from bnp_ecology.models.confounding import confounded
 from bnp_ecology.models.specification import Specification
+from bnp_ecology.numerics.arrays import Array
 
 _log = logging.getLogger("bnp_ecology")
 # PyMC asks a step method about a variable without saying which model it is in.

@@ -7,12 +7,12 @@ import pymc as pm
 
 from bnp_ecology.data import CaptureData, OccupancyData
 from bnp_ecology.heterogeneity import DirichletProcess, FiniteMixture, Form, Homogeneous
-from bnp_ecology.likelihoods.cjs import CJSProcess
-from bnp_ecology.likelihoods.dynamic import DynamicProcess
-from bnp_ecology.likelihoods.multistate import MultistateProcess
-from bnp_ecology.likelihoods.occupancy import OccupancyProcess
 from bnp_ecology.models.building import build
 from bnp_ecology.models.specification import Specification
+from bnp_ecology.processes.cjs.process import CJSProcess
+from bnp_ecology.processes.dynamic.process import DynamicProcess
+from bnp_ecology.processes.multistate.process import MultistateProcess
+from bnp_ecology.processes.occupancy.process import OccupancyProcess
 
 _DEFAULT_FORM = DirichletProcess()
 

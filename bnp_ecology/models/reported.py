@@ -2,9 +2,9 @@
 
 import pymc as pm
 
-from bnp_ecology.arrays import Array
 from bnp_ecology.heterogeneity.crp import CRPRV, concentration_and_slots
 from bnp_ecology.models.building import added_variables, specification_of
+from bnp_ecology.numerics.arrays import Array
 
 
 def reported_variables(model: pm.Model) -> list[str]:

@@ -9,11 +9,11 @@ from bnp_ecology.data import CaptureData, Histories, OccupancyData
 from bnp_ecology.data.captures import checked_intervals
 from bnp_ecology.data.limits import check_size
 from bnp_ecology.errors import DataError
-from bnp_ecology.likelihoods.cjs import CJSProcess
-from bnp_ecology.likelihoods.dynamic import DynamicProcess
-from bnp_ecology.likelihoods.multistate import MultistateProcess
-from bnp_ecology.likelihoods.occupancy import OccupancyProcess
 from bnp_ecology.likelihoods.process import Inputs, Process
+from bnp_ecology.processes.cjs.process import CJSProcess
+from bnp_ecology.processes.dynamic.process import DynamicProcess
+from bnp_ecology.processes.multistate.process import MultistateProcess
+from bnp_ecology.processes.occupancy.process import OccupancyProcess
 
 
 def simulate_captures(

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bnp_ecology.arrays import Array, expit, is_symbolic
 from bnp_ecology.data import CaptureData, Histories, OccupancyData
 from bnp_ecology.data.occupancy import ORDER_UNKNOWN
 from bnp_ecology.data.pooling import Pool, pool_rows
@@ -17,6 +16,7 @@ from bnp_ecology.heterogeneity.form import Form, Values, with_shift
 from bnp_ecology.likelihoods.process import Inputs, Parameter, Process, detection_given_history
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.predictor import WHITENED, Predictor
+from bnp_ecology.numerics.arrays import Array, expit, is_symbolic
 from bnp_ecology.priors import Prior, as_prior
 
 _ROWS_AT_ONCE = 20

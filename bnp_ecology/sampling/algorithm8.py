@@ -11,10 +11,10 @@ from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 from pytensor.graph.traversal import ancestors
 
-from bnp_ecology.arrays import Array, expit, logit
 from bnp_ecology.errors import ConvergenceWarning, DataError
 from bnp_ecology.heterogeneity.crp import CRPRV, concentration_and_slots
 from bnp_ecology.models.building import is_as_built, model_of, specification_of
+from bnp_ecology.numerics.arrays import Array, expit, logit
 from bnp_ecology.priors import draw_beta
 from bnp_ecology.sampling.algorithm8_kernels import reseat_among_slots, reseat_until_new_group
 

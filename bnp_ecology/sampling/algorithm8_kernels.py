@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bnp_ecology.compiled import kernel
+from bnp_ecology.numerics.compiled import kernel
 
 
 @kernel

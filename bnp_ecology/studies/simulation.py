@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bnp_ecology.arrays import shifted
 from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import Form
 from bnp_ecology.likelihoods.process import PROCESSES
 from bnp_ecology.models.simulators import SIMULATORS
 from bnp_ecology.models.specification import Specification
+from bnp_ecology.numerics.arrays import shifted
 from bnp_ecology.sampling.settings import Settings
 from bnp_ecology.studies.estimation import by_name, seed_for, timed_fit
 from bnp_ecology.studies.execution import Task, execute

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from bnp_ecology.arrays import Array, expit, is_symbolic, logit, namespace
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import Values
 from bnp_ecology.likelihoods.process import Parameter
 from bnp_ecology.models.formulas.design import Design, check_levels
 from bnp_ecology.models.formulas.whitening import whiten
+from bnp_ecology.numerics.arrays import Array, expit, is_symbolic, logit, namespace
 from bnp_ecology.priors import Prior
 
 WHITENED, STANDARD_NORMAL = Prior("whitened"), Prior("normal", (0.0, 1.0))

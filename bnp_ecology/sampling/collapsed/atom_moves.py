@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from bnp_ecology.compiled import helper, inlined
 from bnp_ecology.heterogeneity.mixing import EQUAL, PROCESS
+from bnp_ecology.numerics.compiled import helper, inlined
+from bnp_ecology.numerics.simd import vexp, vlog
 from bnp_ecology.sampling.collapsed.evaluation import copy_atom, place_atom
 from bnp_ecology.sampling.collapsed.state import Scratch, State, Target
 from bnp_ecology.sampling.collapsed.variates import (
@@ -24,7 +25,6 @@ from bnp_ecology.sampling.collapsed.variates import (
     two_humped,
     uniform,
 )
-from bnp_ecology.simd import vexp, vlog
 
 type Proposal = tuple[int, int, float]
 NOTHING = (0, 0, 0.0)

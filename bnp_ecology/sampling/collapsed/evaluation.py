@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from bnp_ecology.compiled import call, helper, inlined
 from bnp_ecology.heterogeneity.mixing import GRID
 from bnp_ecology.likelihoods.columns import FACTOR, TERM
+from bnp_ecology.numerics.compiled import call, helper, inlined
+from bnp_ecology.numerics.simd import vexp, vlog
 from bnp_ecology.sampling.collapsed.state import Scratch, State, Target
 from bnp_ecology.sampling.collapsed.variates import log_prior
-from bnp_ecology.simd import vexp, vlog
 
 
 @inlined

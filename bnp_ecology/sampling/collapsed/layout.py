@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bnp_ecology.arrays import expit
 from bnp_ecology.heterogeneity.mixing import Mixing
 from bnp_ecology.likelihoods.columns import Slots
 from bnp_ecology.likelihoods.process import Parameter
 from bnp_ecology.models.formulas.predictor import STANDARD_NORMAL, WHITENED, Predictor
 from bnp_ecology.models.specification import Specification
+from bnp_ecology.numerics.arrays import expit
 from bnp_ecology.priors import Prior, draw_beta
 from bnp_ecology.sampling.collapsed.state import FLAT, LOG_GAMMA, LOG_HALFNORMAL, LOGIT_BETA, NORMAL
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from bnp_ecology.compiled import call, helper, inlined
 from bnp_ecology.heterogeneity.mixing import GRID
 from bnp_ecology.likelihoods.columns import TERM
+from bnp_ecology.numerics.compiled import call, helper, inlined
+from bnp_ecology.numerics.simd import vexp, vlog
 from bnp_ecology.sampling.collapsed.evaluation import (
     add_multiple,
     copy,
@@ -16,7 +17,6 @@ from bnp_ecology.sampling.collapsed.evaluation import (
 )
 from bnp_ecology.sampling.collapsed.state import LOGIT_BETA, Scratch, State, Target
 from bnp_ecology.sampling.collapsed.variates import Generator, accepts, log_prior
-from bnp_ecology.simd import vexp, vlog
 
 # How much of theta a proposal changes.
 FIXED, OUTER, ALL = range(3)

@@ -8,11 +8,11 @@ import pymc as pm
 from numba import float64, int64
 from scipy import special
 
-from bnp_ecology.compiled import callback
 from bnp_ecology.heterogeneity.mixing import EQUAL, ESTIMATED, GRID, PROCESS, Mixing
 from bnp_ecology.likelihoods.columns import Columns
 from bnp_ecology.models.building import is_as_built, specification_of
 from bnp_ecology.models.specification import Specification
+from bnp_ecology.numerics.compiled import callback
 from bnp_ecology.sampling.collapsed import sweep
 from bnp_ecology.sampling.collapsed.layout import Layout
 from bnp_ecology.sampling.collapsed.state import SETTINGS, Target

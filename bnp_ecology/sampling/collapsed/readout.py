@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from bnp_ecology.compiled import helper
+from bnp_ecology.numerics.compiled import helper
+from bnp_ecology.numerics.simd import vexp, vlog
 from bnp_ecology.sampling.collapsed.evaluation import add_multiple, by_history
 from bnp_ecology.sampling.collapsed.state import Scratch, State, Target
 from bnp_ecology.sampling.collapsed.stick_moves import list_atoms, mass_of, next_by_size
 from bnp_ecology.sampling.collapsed.variates import Generator, draw_log_odds, exponential, uniform
-from bnp_ecology.simd import vexp, vlog
 
 # An atom that expects this many units is empty with a chance below exp(-16).
 _SURELY_OCCUPIED = 16

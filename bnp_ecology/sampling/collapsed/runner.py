@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
 
-from bnp_ecology.arrays import expit
 from bnp_ecology.heterogeneity.mixing import GRID, PROCESS, Atoms
+from bnp_ecology.numerics.arrays import expit
 from bnp_ecology.sampling.collapsed.chain import STAGES, Chain
 from bnp_ecology.sampling.collapsed.problem import Problem
 from bnp_ecology.sampling.collapsed.sweep import ALL_FOLLOW, ATOM_MOVES, RENEW, SPLIT, Trace

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp_ecology.compiled import inlined
+from bnp_ecology.numerics.compiled import inlined
 
 # The families of the priors on theta, each on its unconstrained scale.
 LOGIT_BETA, NORMAL, LOG_GAMMA, LOG_HALFNORMAL, FLAT = range(5)

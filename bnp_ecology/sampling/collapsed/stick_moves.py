@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from bnp_ecology.compiled import helper, inlined
+from bnp_ecology.numerics.compiled import helper, inlined
+from bnp_ecology.numerics.simd import vexp, vlog
 from bnp_ecology.sampling.collapsed.evaluation import add_up, copy_atom, place_atom
 from bnp_ecology.sampling.collapsed.metropolis import decide
 from bnp_ecology.sampling.collapsed.state import Scratch, State, Target
 from bnp_ecology.sampling.collapsed.variates import Generator, draw_log_odds, exponential, gamma, uniform
-from bnp_ecology.simd import vexp, vlog
 
 # Kept free for the proposals of one or two atoms.
 SPARE = 3

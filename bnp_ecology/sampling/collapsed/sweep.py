@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnp_ecology.compiled import helper, hot, inlined, merged
 from bnp_ecology.heterogeneity.mixing import GRID, PROCESS
+from bnp_ecology.numerics.compiled import helper, hot, inlined, merged
+from bnp_ecology.numerics.reference import reference
 from bnp_ecology.sampling.collapsed import atom_moves, stick_moves, theta_moves
 from bnp_ecology.sampling.collapsed.evaluation import copy, log_visibility, rebuild, refresh
 from bnp_ecology.sampling.collapsed.metropolis import ALL, FIXED, OUTER, decide
 from bnp_ecology.sampling.collapsed.readout import count_groups, write_sticks
-from bnp_ecology.sampling.collapsed.reference import reference
 from bnp_ecology.sampling.collapsed.state import Scratch, State, Target, Tuning, replica
 from bnp_ecology.sampling.collapsed.variates import Generator, accepts, uniform
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bnp_ecology.compiled import merged
+from bnp_ecology.numerics.compiled import merged
 from bnp_ecology.sampling.collapsed.evaluation import add_multiple, copy, log_visibility
 from bnp_ecology.sampling.collapsed.metropolis import ALL, OUTER, decide
 from bnp_ecology.sampling.collapsed.state import Scratch, State, Target, Tuning

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bnp_ecology.compiled import helper, inlined
+from bnp_ecology.numerics.compiled import helper, inlined
+from bnp_ecology.numerics.simd import softplus, vexp, vlog
 from bnp_ecology.sampling.collapsed.state import LOG_GAMMA, LOG_HALFNORMAL, LOGIT_BETA, NORMAL
-from bnp_ecology.simd import softplus, vexp, vlog
 
 type Generator = np.random.Generator
 

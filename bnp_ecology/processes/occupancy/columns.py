@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bnp_ecology.compiled import inlined
 from bnp_ecology.likelihoods.columns import (
     FACTOR,
     ODDS_RATIOS,
@@ -13,7 +12,8 @@ from bnp_ecology.likelihoods.columns import (
     detection_table,
     prepare_detection,
 )
-from bnp_ecology.simd import vexp
+from bnp_ecology.numerics.compiled import inlined
+from bnp_ecology.numerics.simd import vexp
 
 
 def columns(y: np.ndarray, p_slots: int) -> Columns:

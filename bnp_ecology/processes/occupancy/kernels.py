@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bnp_ecology.compiled import kernel
 from bnp_ecology.likelihoods.bernoulli import add_detection_gradient, add_detections, at
+from bnp_ecology.numerics.compiled import kernel
 
 
 @kernel

@@ -6,12 +6,13 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from bnp_ecology.arrays import Array, equal, namespace
 from bnp_ecology.data import OccupancyData
 from bnp_ecology.data.codes import NO_SURVEY
-from bnp_ecology.likelihoods import dynamic_columns, hidden_markov
+from bnp_ecology.likelihoods import hidden_markov
 from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.process import Derived, Parameter, Process, after_a_detection, log_chances
+from bnp_ecology.numerics.arrays import Array, equal, namespace
+from bnp_ecology.processes.dynamic import columns
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ class DynamicProcess(Process):
         return hidden_markov.smoothed(*self._chain(y, parameters, p), membership=membership)[..., 1]
 
     def columns(self, y: np.ndarray, slots: Slots) -> Columns:
-        return dynamic_columns.columns(y, self.seasons, slots)
+        return columns.columns(y, self.seasons, slots)
 
     def expectations(self, parameters: Sequence[Array]) -> Array:
         """By season: the chance that a site is occupied, and then that it was newly colonised."""

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bnp_ecology.compiled import inlined
 from bnp_ecology.data.captures import first_captures, last_captures
-from bnp_ecology.likelihoods.cjs_columns import chances
 from bnp_ecology.likelihoods.columns import FACTOR, ODDS_RATIOS, TERM, Columns, Slots
-from bnp_ecology.simd import softplus, vexp, vlog
+from bnp_ecology.numerics.compiled import inlined
+from bnp_ecology.numerics.simd import softplus, vexp, vlog
+from bnp_ecology.processes.cjs.columns import chances
 
 # The blocks of ``table``, each with one row an occasion.
 _CODE, _STARTED, _AFTER_LAST, _LENGTH = range(4)

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import comb
 
-from bnp_ecology.compiled import inlined
 from bnp_ecology.data.captures import first_captures, last_captures
-from bnp_ecology.likelihoods.cjs_columns import chances
 from bnp_ecology.likelihoods.columns import Columns, Slots
-from bnp_ecology.simd import softplus, vexp
+from bnp_ecology.numerics.compiled import inlined
+from bnp_ecology.numerics.simd import softplus, vexp
+from bnp_ecology.processes.cjs.columns import chances
 
 _MOST_OCCASIONS = 16
 _LANES = 8

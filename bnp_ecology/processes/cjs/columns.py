@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bnp_ecology.compiled import inlined
 from bnp_ecology.data.captures import first_captures, last_captures
 from bnp_ecology.likelihoods.columns import (
     BY_SLOT,
@@ -18,7 +17,8 @@ from bnp_ecology.likelihoods.columns import (
     detection_table,
     prepare_detection,
 )
-from bnp_ecology.simd import softplus, vexp, vlog
+from bnp_ecology.numerics.compiled import inlined
+from bnp_ecology.numerics.simd import softplus, vexp, vlog
 
 # The ``table`` has three more blocks with one row an interval. ``work`` has survival by interval, then chi.
 _KNOWN_ALIVE, _AFTER_LAST, _SURVEYED_NEXT = range(3)

@@ -6,16 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from bnp_ecology.arrays import Array
 from bnp_ecology.data import OccupancyData
 from bnp_ecology.errors import DataError
-from bnp_ecology.likelihoods import occupancy_columns, occupancy_kernels
 from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
 from bnp_ecology.likelihoods.ops import Likelihood
 from bnp_ecology.likelihoods.process import Parameter, Process
+from bnp_ecology.numerics.arrays import Array
+from bnp_ecology.processes.occupancy import columns, kernels
 
-LIKELIHOOD = Likelihood("occupancy", occupancy_kernels.log_likelihood, occupancy_kernels.gradient)
+LIKELIHOOD = Likelihood(__name__, kernels.log_likelihood, kernels.gradient)
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class OccupancyProcess(Process):
         return np.clip(1 - empty, 0, 1)
 
     def columns(self, y: np.ndarray, slots: Slots) -> Columns:
-        return occupancy_columns.columns(y, slots.counts[-1])
+        return columns.columns(y, slots.counts[-1])
 
     def draw(
         self,

@@ -6,13 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from bnp_ecology.arrays import Array, equal, expit, namespace
 from bnp_ecology.data import CaptureData
-from bnp_ecology.likelihoods import hidden_markov, multistate_columns
-from bnp_ecology.likelihoods.cjs import CaptureProcess
+from bnp_ecology.likelihoods import hidden_markov
 from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.process import Coordinates, Parameter, draw_category, log_chances
+from bnp_ecology.numerics.arrays import Array, equal, expit, namespace
 from bnp_ecology.priors import Prior, beta
+from bnp_ecology.processes.cjs.process import CaptureProcess
+from bnp_ecology.processes.multistate import columns
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ class MultistateProcess(CaptureProcess):
         return hidden_markov.smoothed(*self._chain(y, parameters, p), membership=membership)[..., :-1]
 
     def columns(self, y: np.ndarray, slots: Slots) -> Columns:
-        return multistate_columns.columns(y, self.detection_cells(y), self.intervals, len(self.states), slots)
+        return columns.columns(y, self.detection_cells(y), self.intervals, len(self.states), slots)
 
     def draw(
         self,

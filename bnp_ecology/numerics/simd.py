@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from bnp_ecology.compiled import inlined
+from bnp_ecology.numerics.compiled import inlined
 
 _LOG_2 = math.log(2)
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))

@@ -16,7 +16,7 @@ from bnp_ecology.likelihoods.columns import (
     detection_table,
     prepare_detection,
 )
-from bnp_ecology.simd import softplus, vexp, vlog
+from bnp_ecology.numerics.simd import softplus, vexp, vlog
 
 # After the odds ratios, ``work`` has these rows, and then the probability for each row of ``eta``.
 _BELIEF, _PRODUCT, _LOG_MISSED, _PROBABILITIES = range(4)

@@ -6,18 +6,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from bnp_ecology.arrays import Array
 from bnp_ecology.data import CaptureData
 from bnp_ecology.data.captures import checked_intervals, first_captures, last_captures
 from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.errors import DataError
-from bnp_ecology.likelihoods import cjs_columns, cjs_kernels, cjs_moments
 from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
 from bnp_ecology.likelihoods.ops import Likelihood, contiguous
 from bnp_ecology.likelihoods.process import Parameter, Process, after_a_detection
+from bnp_ecology.numerics.arrays import Array
+from bnp_ecology.processes.cjs import columns, kernels, moments
 
-LIKELIHOOD = Likelihood("cjs", cjs_kernels.log_likelihood, cjs_kernels.gradient)
+LIKELIHOOD = Likelihood(__name__, kernels.log_likelihood, kernels.gradient)
 
 
 @dataclass(frozen=True)
@@ -95,11 +95,11 @@ class CJSProcess(CaptureProcess):
         self, y: np.ndarray, parameters: Sequence[np.ndarray], p: np.ndarray, membership: np.ndarray
     ) -> np.ndarray:
         arrays = (self.over_intervals(parameters[0]), p, membership)
-        return cjs_kernels.alive(*contiguous(y, *arrays))
+        return kernels.alive(*contiguous(y, *arrays))
 
     def columns(self, y: np.ndarray, slots: Slots) -> Columns:
-        kernels = cjs_moments if cjs_moments.applies(y, slots) else cjs_columns
-        return kernels.columns(y, self.detection_cells(y), self.intervals, slots)
+        layout = moments if moments.applies(y, slots) else columns
+        return layout.columns(y, self.detection_cells(y), self.intervals, slots)
 
     def draw(
         self,

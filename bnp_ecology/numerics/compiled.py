@@ -14,7 +14,13 @@ from numba.extending import intrinsic, register_jitable
 
 # Infinities and NaN keep their meaning: they mark impossible histories and rejected moves.
 _REORDERING = {"reassoc", "contract", "arcp", "nsz"}
-_CALLED_FROM_OTHER_FOLDERS = ("compiled.py", "simd.py", "likelihoods/columns.py")
+_CALLED_FROM_OTHER_FOLDERS = (
+    "compiled.py",
+    "simd.py",
+    "reference.py",
+    "../likelihoods/columns.py",
+    "../likelihoods/bernoulli.py",
+)
 
 
 @cache

@@ -1,0 +1,1 @@
+"""Arrays, compilation and vector arithmetic. Nothing here knows of ecology."""

@@ -1,0 +1,1 @@
+"""Cormack-Jolly-Seber."""
