@@ -5,9 +5,8 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from cases import CASES, SITES, few_sites, random_case
 from oracles import assert_mean, exact_dirichlet_process
-from test_algorithm8 import SITES, sites
-from test_likelihoods import CASES, random_case
 
 import bnp_ecology as be
 from bnp_ecology.likelihoods.ops import LikelihoodOp
@@ -18,10 +17,10 @@ def test_a_dirichlet_process_from_the_parts(method, quick_fit):
     with pm.Model() as model:
         psi, alpha, p = pm.Uniform("psi"), pm.Gamma("alpha", 2, 3), pm.Uniform("p", shape=12)
         if method == "sticks":
-            be.Occupancy("y", psi, p, weights=be.stick_breaking("weights", alpha, 12), observed=sites())
+            be.Occupancy("y", psi, p, weights=be.stick_breaking("weights", alpha, 12), observed=few_sites())
         else:
             be.Occupancy(
-                "y", psi, p[be.CRP("labels", alpha, max_groups=12, shape=6)][:, None], observed=sites()
+                "y", psi, p[be.CRP("labels", alpha, max_groups=12, shape=6)][:, None], observed=few_sites()
             )
     fit, exact = quick_fit(model, 1500), exact_dirichlet_process("occupancy", SITES, alpha=(2, 3))
     assert_mean(fit["posterior"]["psi"], exact["shared"])
@@ -35,7 +34,7 @@ def test_a_dirichlet_process_from_the_parts(method, quick_fit):
 
 def test_added_terms_reach_the_posterior_through_numpyro(quick_fit):
     with be.occupancy_model(
-        sites(), be.DirichletProcess(max_groups=12), priors={"alpha": pm.Gamma.dist(2, 3)}
+        few_sites(), be.DirichletProcess(max_groups=12), priors={"alpha": pm.Gamma.dist(2, 3)}
     ) as model:
         pm.Potential("belief", 2 * pt.log1p(-model["psi"]))
         pm.Binomial("census", 4, model["psi"], observed=1)

@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from test_formulas import sites
+from cases import sites
 
 import bnp_ecology as be
 from bnp_ecology.plots.wording import findings

@@ -3,27 +3,16 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from cases import UNCOMPILED, animals, least_deviance, sites
 from oracles import assert_mean, occupancy_by_enumeration
 from scipy import special, stats
-from test_field_files import least_deviance
 
 import bnp_ecology as be
 from bnp_ecology.models.building import specification_of
 from bnp_ecology.models.posterior import Posterior
 
-UNCOMPILED = {"mode": "FAST_COMPILE"}
 ONE_P = be.Homogeneous()
 pytestmark = pytest.mark.filterwarnings("ignore::bnp_ecology.errors.IdentifiabilityWarning")
-
-
-def sites(size=60, seed=1, **changes):
-    rng = np.random.default_rng(seed)
-    x, wind = rng.normal(size=size), rng.normal(size=(size, 5))
-    p = special.expit(special.logit(rng.choice([0.25, 0.8], (size, 1))) - 0.6 * wind)
-    y = be.simulate_occupancy(size, 5, psi=special.expit(0.3 + x), p=p, random_seed=rng).y
-    covariates = {"x": x, "z": rng.normal(size=size), "habitat": rng.choice(["bog", "field", "wood"], size)}
-    covariates |= {name: change(covariates) for name, change in changes.items()}
-    return be.OccupancyData(y, covariates=covariates, visit_covariates={"wind": wind})
 
 
 @pytest.mark.parametrize(
@@ -66,19 +55,6 @@ def test_dipper_time_models(phi, p, reference, data_file):
     )
     assert least_deviance(model)[0] == pytest.approx(
         reference("field")[f"dipper.inp, phi({phi}) p({p})"]["minus_2_loglik"], abs=0.001
-    )
-
-
-def animals():
-    rng = np.random.default_rng(1)
-    y = be.simulate_captures(60, 5, phi=0.8, p=[0.3, 0.8], first=rng.integers(5, size=60), random_seed=1).y
-    covariates = {"sex": rng.choice(["F", "M"], 60), "colony": rng.choice(list("abc"), 60)}
-    return be.CaptureData(
-        y,
-        covariates=covariates,
-        visit_covariates={"effort": [1, 4, 2, 3, 5]},
-        intervals=[1, 2, 1, 1],
-        lost=rng.random(60) < 0.1,
     )
 
 

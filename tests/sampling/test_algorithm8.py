@@ -2,17 +2,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from cases import SITES, few_sites
 from oracles import assert_mean, assert_quantile, exact_dirichlet_process
 from pymc.sampling.mcmc import assign_step_methods
 
 import bnp_ecology as be
 
-SITES = [[1, 1, 1, 1], [1, 1, 0, 1], [0, 0, 0, 0], [0, 0, 0, 1], [0, -1, 0, 0], [1, 0, 0, 0]]
 CRP = be.DirichletProcess("crp")
-
-
-def sites():
-    return be.OccupancyData(np.where(np.array(SITES) < 0, np.nan, SITES))
 
 
 def assert_matches_enumeration(fit, exact):
@@ -32,14 +28,16 @@ def assigned(model):
 
 
 def test_matches_every_partition():
-    model = be.occupancy_model(sites(), CRP, priors={"p": pm.Beta.dist(2, 1), "alpha": pm.Gamma.dist(2, 3)})
+    model = be.occupancy_model(
+        few_sites(), CRP, priors={"p": pm.Beta.dist(2, 1), "alpha": pm.Gamma.dist(2, 3)}
+    )
     assert assigned(model) == {"nuts": {"psi"}, "algorithm8": {"alpha", "p", "labels"}}
     fit = pm.sample(5000, tune=300, chains=2, cores=1, model=model, random_seed=1, quiet=True)
     assert_matches_enumeration(fit, exact_dirichlet_process("occupancy", SITES, alpha=(2, 3), base=(2, 1)))
 
 
 def test_accounts_for_a_potential_on_the_labels_and_an_extra_observation():
-    model = be.occupancy_model(sites(), be.DirichletProcess("crp", max_groups=6))
+    model = be.occupancy_model(few_sites(), be.DirichletProcess("crp", max_groups=6))
     with model:
         pm.Potential("apart", -1.5 * pt.eq(model["labels"][0], model["labels"][1]))
         pm.Binomial("census", 4, model["psi"], observed=1)
@@ -66,7 +64,7 @@ def test_wolves(wolves, reference, quick_fit):
 
 
 def test_warns_at_the_cap_and_ignores_the_number_of_cores():
-    model, fits = be.occupancy_model(sites(), be.DirichletProcess("crp", max_groups=2)), []
+    model, fits = be.occupancy_model(few_sites(), be.DirichletProcess("crp", max_groups=2)), []
     for cores in (1, 2):
         with pytest.warns((be.ConvergenceWarning, be.IdentifiabilityWarning)) as caught:
             fits.append(

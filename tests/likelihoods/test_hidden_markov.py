@@ -8,12 +8,10 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from cases import UNCOMPILED, least_deviance, random_case, seeds
 from hypothesis import given
 from oracles import assert_mean
 from scipy import special, stats
-from test_field_files import least_deviance
-from test_formulas import UNCOMPILED
-from test_likelihoods import random_case, seeds
 
 import bnp_ecology as be
 from bnp_ecology.cli import main

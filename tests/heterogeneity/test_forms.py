@@ -3,11 +3,11 @@
 import numpy as np
 import pymc as pm
 import pytest
+from cases import UNCOMPILED, sites
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import assert_mean
 from scipy import integrate, special, stats
-from test_formulas import UNCOMPILED, sites
 
 import bnp_ecology as be
 from bnp_ecology.models.building import specification_of

@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from test_formulas import animals
-from test_results import DATA, made_up
+from cases import DATA, animals, made_up
 
 import bnp_ecology as be
 from bnp_ecology.models.posterior import Posterior
 
-SAVED = Path(__file__).parent / "saved"
+SAVED = Path(__file__).parents[1] / "saved"
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, special
+from cases import least_deviance
+from scipy import special
 
 import bnp_ecology as be
 from bnp_ecology.cli import main
@@ -16,22 +17,6 @@ def homogeneous(case, data_file):
     if case in CAPTURES or name.startswith("ed."):
         return be.cjs_homogeneous(be.read_captures(data_file(f"field/{name}"), intervals=intervals or None))
     return be.occupancy_homogeneous(be.read_occupancy(data_file(f"field/{name}")))
-
-
-def least_deviance(model):
-    """Maximises the likelihood of the PyMC model itself, over its unconstrained variables."""
-    start = model.initial_point()
-    likelihood = model.compile_fn(model.observedlogp, inputs=model.value_vars, mode="FAST_COMPILE")
-    ends = np.cumsum([value.size for value in start.values()])
-
-    def point(x):
-        return {
-            name: part.reshape(start[name].shape)
-            for name, part in zip(start, np.split(x, ends), strict=False)
-        }
-
-    best = optimize.minimize(lambda x: -2 * likelihood(point(x)), np.zeros(ends[-1]), method="BFGS")
-    return best.fun, point(best.x)
 
 
 @pytest.mark.parametrize("case", [*CAPTURES, "salamander.inp", "weta.pao", "widewt.csv"])

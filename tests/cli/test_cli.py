@@ -8,7 +8,7 @@ import pytest
 import bnp_ecology as be
 from bnp_ecology.cli import main
 
-EXAMPLES = Path(__file__).parents[1] / "data"
+EXAMPLES = Path(__file__).parents[2] / "data"
 
 
 @pytest.fixture

@@ -3,25 +3,11 @@ import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
-from oracles import occupancy_by_enumeration
+from cases import DATA, made_up
 from scipy.special import logsumexp
 
 import bnp_ecology as be
 from bnp_ecology.sampling.verdict import Verdict
-
-HISTORIES = [[1, 0, 1], [0, 0, 0], [0, 0, 0], [1, 1, 1], [0, 1, 0], [0, 1, 1], [1, 0, 0]]
-DATA = be.OccupancyData(HISTORIES)
-
-
-def made_up(offset=0.0, draws=600):
-    """Draws that no sampler made, and their likelihood as (draw, site, group)."""
-    rng = np.random.default_rng(1)
-    psi = rng.beta(20, 10, (2, draws)) + offset * np.array([[0], [1]])
-    p, weights = np.sort(rng.beta(6, 6, (2, draws, 2))), rng.dirichlet([8, 8], (2, draws))
-    variables = {"psi": psi, "p": p, "weights": weights}
-    fit = az.from_dict({"posterior": variables}, dims={"p": ["group"], "weights": ["group"]})
-    likelihood = [occupancy_by_enumeration(h, psi.reshape(-1, 1), [p.reshape(-1, 2)] * 3) for h in HISTORIES]
-    return fit, np.stack(likelihood, axis=1), weights.reshape(-1, 1, 2)
 
 
 @pytest.fixture(scope="module")

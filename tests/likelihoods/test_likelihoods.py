@@ -5,9 +5,10 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from cases import CASES, random_case, seeds
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import cjs_by_enumeration, occupancy_by_enumeration
+from oracles import cjs_by_enumeration
 from pymc.logprob.utils import ParameterValueError
 from scipy import stats
 
@@ -16,37 +17,9 @@ from bnp_ecology.likelihoods.ops import LikelihoodOp
 from bnp_ecology.processes.cjs import process as cjs
 from bnp_ecology.processes.occupancy import process as occupancy
 
-CASES = {
-    "cjs": (cjs.LIKELIHOOD, cjs_by_enumeration),
-    "occupancy": (occupancy.LIKELIHOOD, lambda y, psi, p: occupancy_by_enumeration(y, psi[0], p)),
-}
-seeds = st.integers(0, 2**32 - 1)
-
 
 def evaluate(graph):
     return graph.eval(mode="FAST_COMPILE")
-
-
-def random_case(name, seed, extreme):
-    rng = np.random.default_rng(seed)
-    rows, occasions, groups = rng.integers(1, 5), rng.integers(2, 7), rng.integers(1, 4)
-    y = rng.choice([-1, 0, 1], (rows, occasions), p=[0.2, 0.55, 0.25]).astype(np.int8)
-    if name == "cjs":
-        y[np.arange(rows), rng.integers(occasions, size=rows)] = 1
-
-    def probabilities(*full, last=()):
-        shape = [*(rng.choice([1, size]) for size in full), *last]
-        return np.where(
-            rng.random(shape) < 0.4 * extreme,
-            rng.choice([1e-9, 1 - 1e-9], shape),
-            rng.uniform(0.05, 0.95, shape),
-        )
-
-    return (
-        y,
-        probabilities(rows, occasions - 1 if name == "cjs" else 1),
-        probabilities(rows, occasions, last=[groups]),
-    )
 
 
 def enumerated(name, y, shared, p):

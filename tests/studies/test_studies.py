@@ -138,7 +138,7 @@ def test_the_papers_designs():
 
 
 def test_a_batch_shows_what_could_not_be_fitted(tmp_path, thread):
-    sites = be.read_occupancy(Path(__file__).parents[1] / "data/sites.csv")
+    sites = be.read_occupancy(Path(__file__).parents[2] / "data/sites.csv")
     datasets = {"fox": sites, "owl": be.OccupancyData(sites.y)}
     table = be.studies.fit_batch(
         datasets, be.Homogeneous(), formulas={"psi": "~ elevation"}, draws=500, path=tmp_path / "b", **thread
