@@ -19,7 +19,8 @@ from bnp_ecology.priors import Prior
 
 GROUP = "specification"
 # Raise it, and add a migration to from_dataset, whenever what is recorded changes its meaning.
-FORMAT_VERSION, VERSION_ATTRIBUTE = 1, "bnp_ecology_format"
+# Version 2 adds random slopes, offsets, more families and priors by entry. Version 1 is a part of it.
+FORMAT_VERSION, VERSION_ATTRIBUTE = 2, "bnp_ecology_format"
 
 
 def to_dataset(specification: Specification) -> xr.Dataset:
@@ -94,6 +95,10 @@ def _data_from(dataset: xr.Dataset, description: dict[str, Any], data_class: Any
     return data
 
 
+def _restored_prior(family: str, numbers: list[Any], text: str) -> Prior:
+    return Prior(family, tuple(tuple(each) if isinstance(each, list) else each for each in numbers), text)
+
+
 def from_dataset(dataset: xr.Dataset) -> Specification:
     if str(zlib.crc32(dataset.attrs["json"].encode())) != dataset.attrs["crc32"]:
         raise DataError("the description of its model has been altered.")
@@ -103,10 +108,7 @@ def from_dataset(dataset: xr.Dataset) -> Specification:
             raise DataError(f"it needs {name!r}, which this version does not have. Upgrade bnp_ecology.")
     process = PROCESSES[description["process"]]
     form = FORMS[description["form"]["name"]](**description["form"]["options"])
-    priors = {
-        name: Prior(prior["family"], tuple(prior["numbers"]), prior["text"])
-        for name, prior in description["priors"].items()
-    }
+    priors = {name: _restored_prior(**prior) for name, prior in description["priors"].items()}
     return Specification(
         process, _data_from(dataset, description, process.data_class), form, priors, description["formulas"]
     )

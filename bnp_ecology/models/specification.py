@@ -16,8 +16,9 @@ from bnp_ecology.heterogeneity.form import Form, Values, with_shift
 from bnp_ecology.likelihoods.process import Inputs, Parameter, Process, detection_given_history
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.predictor import WHITENED, Predictor
+from bnp_ecology.models.user_priors import as_prior
 from bnp_ecology.numerics.arrays import Array, expit, is_symbolic
-from bnp_ecology.priors import Prior, as_prior
+from bnp_ecology.priors import Prior
 
 _ROWS_AT_ONCE = 20
 
@@ -51,7 +52,9 @@ class Specification:
         defaults = {parameter.name: parameter.prior for parameter in self.process.parameters} | form.priors
         for predictor in self.predictors.values():
             defaults |= predictor.priors
-        self.priors = _with_replacements(defaults, priors or {})
+        self.priors = defaults | {
+            name: self._checked_prior(name, given, defaults) for name, given in (priors or {}).items()
+        }
         for name, predictor in self.predictors.items():
             if (
                 predictor.has_intercept
@@ -62,6 +65,13 @@ class Specification:
                     f"{name}_coef holds the intercept, so give a prior for it or for {name}, not both."
                 )
         self.form = form.sized_for(self.process, self.n_units, data.n_occasions, self.priors)
+
+    def _checked_prior(self, name: str, given: Any, defaults: Mapping[str, Prior]) -> Prior:
+        if name not in defaults:
+            raise DataError(f"this model has no prior named {name!r}. It has {', '.join(defaults)}.")
+        support, dims = defaults[name].support, self._dims.get(name, ())
+        is_real_vector = support == "real" and len(dims) == 1
+        return as_prior(given, name, support, self.coords.get(dims[0], ()) if is_real_vector else ())
 
     def _predictor(self, name: str) -> Predictor | None:
         if name not in self.parameters:
@@ -164,6 +174,15 @@ class Specification:
             coords |= predictor.coords
         return {dim: list(labels) for dim, labels in coords.items() if len(labels)}
 
+    @property
+    def _dims(self) -> dict[str, tuple[str, ...]]:
+        """Of the variables of the process and of the formulas."""
+        dims = {parameter.name: parameter.dims for parameter in self.process.parameters}
+        dims |= {name: (derived.dim,) for name, derived in self.process.derived.items()}
+        for predictor in self.predictors.values():
+            dims |= predictor.dims
+        return dims
+
     def labelled(self, values: Mapping[str, np.ndarray], coords: Mapping[str, Any]) -> xr.Dataset:
         """Draws as (chain, draw, ...), with the dimensions and labels that the model has."""
         dims: dict[str, tuple[str, ...]] = {
@@ -172,10 +191,7 @@ class Specification:
             "weights_uniform": ("weights_break",),
             "labels": ("unit",),
         }
-        dims |= {parameter.name: parameter.dims for parameter in self.process.parameters}
-        dims |= {name: (derived.dim,) for name, derived in self.process.derived.items()}
-        for predictor in self.predictors.values():
-            dims |= predictor.dims
+        dims |= self._dims
         variables = {
             name: (("chain", "draw", *dims.get(name, ()))[: array.ndim], array)
             for name, array in values.items()
@@ -276,10 +292,3 @@ def _check_types(process: type[Process], data: Any, form: Any) -> None:
             f"the heterogeneity must be a form such as be.DirichletProcess() or be.Homogeneous(), "
             f"not {form!r}."
         )
-
-
-def _with_replacements(defaults: dict[str, Prior], given: Mapping[str, Any]) -> dict[str, Prior]:
-    for name in given:
-        if name not in defaults:
-            raise DataError(f"this model has no prior named {name!r}. It has {', '.join(defaults)}.")
-    return defaults | {name: as_prior(prior, name, defaults[name].support) for name, prior in given.items()}

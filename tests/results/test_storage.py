@@ -86,8 +86,8 @@ def test_version_1_opens_for_good():
 
 def test_a_newer_file_asks_for_an_upgrade(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["bnp_ecology_format"] = 2
-    with pytest.raises(be.DataError, match=r"format version 2.*Upgrade"):
+        file.attrs["bnp_ecology_format"] = 99
+    with pytest.raises(be.DataError, match=r"format version 99.*Upgrade"):
         be.load(path)
 
 

@@ -101,7 +101,13 @@ def pose_model(model: pm.Model) -> Problem:
 def pose(specification: Specification) -> Problem:
     process, priors, pool = specification.process, specification.priors, specification.pool
     for name, prior in priors.items():
-        if prior.family == "custom" or (name == "alpha" and prior.family == "halfnormal"):
+        if prior.family == "custom" or (name == "alpha" and prior.family not in ("gamma", "fixed")):
+            raise Unsuitable(f"it does not know the prior of {name}")
+        if (
+            prior.family in ("student", "halfstudent")
+            or (name.endswith("_coef") and prior.support == "positive")
+            or any(isinstance(number, tuple) for number in prior.numbers)
+        ):
             raise Unsuitable(f"it does not know the prior of {name}")
     if (mixing := specification.form.mixing(priors, specification.n_units)) is None:
         raise Unsuitable(f"it does not know the form {specification.form.title}")
