@@ -86,7 +86,7 @@ class Specification:
             raise DataError(
                 f"{name} cannot change between visits: counts of detections do not say on which they fell."
             )
-        return predictor if predictor.terms or predictor.groupings else None
+        return None if predictor.is_empty else predictor
 
     def uses(self, name: str) -> np.ndarray:
         """For how many units each (row, step) of a parameter enters the likelihood."""
@@ -159,12 +159,7 @@ class Specification:
                 meanings[name] += (
                     ", averaged over the data" if predictor.has_intercept else ", at average covariates"
                 )
-            meanings[f"{name}_coef"] = (
-                f"the effects on the log-odds of {name}, for one unit of each covariate"
-            )
-            meanings |= {
-                f"{g.name}_sd": f"how much those log-odds vary by {g.factor}" for g in predictor.groupings
-            }
+            meanings |= predictor.meanings
         return {name: meanings[name] for name in self.reported}
 
     @property

@@ -46,7 +46,7 @@ def _summaries(posterior: Posterior, name: str, cells: Cells | None, prob: float
     posterior = posterior.affordable(total)
     size = max(1, _CELLS_AT_ONCE // posterior.size)
     for part in (slice(start, start + size) for start in range(0, total, size)):
-        some = None if cells is None else Cells(cells.matrix[part], [codes[part] for codes in cells.codes])
+        some = None if cells is None else cells.at(part)
         draws = np.ascontiguousarray(np.moveaxis(_draws(posterior, name, some), 0, -1))
         quantiles = np.quantile(draws, [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=-1)
         yield np.stack([draws.mean(axis=-1), *quantiles], axis=-1)
@@ -84,7 +84,7 @@ def predict(
     parameter : str, optional
         By default ``psi`` or ``phi``. ``"p"`` gives detection averaged over the groups.
     data : DataFrame or dict, optional
-        New rows, with a column for each variable in the parameter's formula. For a random intercept, a
+        New rows, with a column for each variable in the parameter's formula. For a random effect, a
         missing value stands for a new level. Without it there is a row for each unit, for each occasion,
         or for both, as the formula requires; it is NaN where a covariate is missing.
     """
@@ -100,9 +100,8 @@ def predict(
         index, levels = _fitted_cells(posterior, name, predictor)
         cells = predictor.cells(np.arange(len(predictor.matrix))) if predictor else None
     else:
-        rows = pd.DataFrame(
-            data, index=[0] if isinstance(data, Mapping) and all(map(np.isscalar, data.values())) else None
-        )
+        is_one_row = isinstance(data, Mapping) and all(map(pd.api.types.is_scalar, data.values()))
+        rows = pd.DataFrame(data, index=[0] if is_one_row else None)
         if not len(rows):
             raise DataError("there are no new rows to predict for.")
         index, levels = np.arange(len(rows)) * bool(predictor), [rows.index]

@@ -205,7 +205,7 @@ def test_a_missing_covariate_matters_only_where_it_is_used(quick_fit):
         ("~ x +", "cannot be read"),
         ("p ~ x", "must be text such as"),
         ("~ 0 + x", "needs its intercept"),
-        ("~ (x | habitat)", "not supported"),
+        ("~ x:(1 | habitat)", "not supported"),
         ("~ log(x)", "not a number"),
         ("~ typed", "mostly numbers, but also has '12m'"),
         ("~ print(x)", "may not use print"),

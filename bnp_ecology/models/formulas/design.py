@@ -2,22 +2,30 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from formulaic import model_matrix
+from formulaic import SimpleFormula, model_matrix
 from formulaic.errors import DataMismatchWarning, FormulaicError
 
 from bnp_ecology.data import Histories
 from bnp_ecology.data.pooling import pool_rows
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.process import Parameter, Process
+from bnp_ecology.models.formulas.arithmetic import variables_of_factor
 from bnp_ecology.models.formulas.covariates import TRAP, Variable, lookup
-from bnp_ecology.models.formulas.syntax import parse, variables_of_factor
+from bnp_ecology.models.formulas.syntax import parse
 
 _MOST_LEVELS = 200
 _MOST_REPEATED_ROWS = 2_000_000
+
+
+class Block(NamedTuple):
+    """The columns of one part of a formula: its fixed terms, the left of a bar, or an offset."""
+
+    model_spec: Any  # what formulaic learnt from the data
+    matrix: np.ndarray  # (distinct cell, column), NaN where it is not known
 
 
 class Design:
@@ -53,17 +61,28 @@ class Design:
         # A row with a count weighs in scale() and in a spline's knots as its units would.
         repeats: Any = totals if shape[0] > 1 else totals > 0
         repeats = np.ceil(repeats * min(1, _MOST_REPEATED_ROWS / repeats.sum())).astype(int)
+        self.fixed = self._learn(self.syntax.fixed, repeats)
+        self.model_spec, self.matrix = self.fixed
+        self.varying = [self._learn(term.varying, repeats) for term in self.syntax.random]
+        self.offsets = [self._learn(offset, repeats) for offset in self.syntax.offsets]
+        for offset in self.offsets:
+            if offset.model_spec.factor_contrasts or offset.matrix.shape[1] != 1:
+                raise DataError(
+                    f"the formula for {self.name}, {text!r}, has an offset that is not one number. "
+                    "A factor or a spline needs coefficients, so write it without offset()."
+                )
+
+    def _learn(self, formula: SimpleFormula, repeats: np.ndarray) -> Block:
+        used = repeats > 0
         learnt = self._evaluated(
-            lambda frame: model_matrix(
-                self.syntax.fixed, frame, context={}, output="numpy", na_action="raise"
-            ),
+            lambda frame: model_matrix(formula, frame, context={}, output="numpy", na_action="raise"),
             self.frame.loc[self.frame.index.repeat(repeats)],
         )
-        self.model_spec = learnt.model_spec
-        self.matrix = np.full((len(totals), learnt.shape[1]), np.nan)
-        self.matrix[totals > 0] = np.asarray(learnt)[(repeats.cumsum() - 1)[totals > 0]]
+        block = Block(learnt.model_spec, np.full((len(used), learnt.shape[1]), np.nan))
+        block.matrix[used] = np.asarray(learnt)[(repeats.cumsum() - 1)[used]]
         complete = self.frame[list(self.syntax.variables)].notna().all(axis=1).to_numpy()
-        self._fill_where_possible(np.flatnonzero(complete & (totals == 0)))
+        self._fill_where_possible(block, np.flatnonzero(complete & ~used))
+        return block
 
     def _column(self, name: str, variable: Variable, values: np.ndarray, used: np.ndarray) -> Any:
         if variable.levels is None:
@@ -97,14 +116,14 @@ class Design:
             )
         return matrix
 
-    def _fill_where_possible(self, rows: np.ndarray, halvings: int = 6) -> None:
+    def _fill_where_possible(self, block: Block, rows: np.ndarray, halvings: int = 6) -> None:
         """Cells outside the likelihood may be beyond a spline's range, and then stay unknown."""
         try:
             if rows.size:
-                self.matrix[rows] = self._evaluated(self.model_spec.get_model_matrix, self.frame.iloc[rows])
+                block.matrix[rows] = self.matrix_for(block, self.frame.iloc[rows])
         except DataError:
             for half in np.array_split(rows, 2) if halvings and len(rows) > 1 else ():
-                self._fill_where_possible(half, halvings - 1)
+                self._fill_where_possible(block, half, halvings - 1)
 
     def variables_of(self, term: Any) -> list[str]:
         return [name for factor in term.factors for name in variables_of_factor(factor)]
@@ -143,8 +162,8 @@ class Design:
                 raise DataError(f"{name!r} was fitted as a number, but the new rows have {column.iloc[0]!r}.")
         return frame
 
-    def matrix_for(self, frame: pd.DataFrame) -> np.ndarray:
-        return np.asarray(self._evaluated(self.model_spec.get_model_matrix, frame), float)
+    def matrix_for(self, block: Block, frame: pd.DataFrame) -> np.ndarray:
+        return np.asarray(self._evaluated(block.model_spec.get_model_matrix, frame), float)
 
 
 def check_levels(name: str, values: pd.Series, levels: list[Any]) -> None:

@@ -1,6 +1,5 @@
 """The linear predictor of one parameter: its variables, their priors, and its value."""
 
-import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -11,29 +10,31 @@ import pymc as pm
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import Values
 from bnp_ecology.likelihoods.process import Parameter
-from bnp_ecology.models.formulas.design import Design, check_levels
+from bnp_ecology.models.formulas.averaging import mean_probability
+from bnp_ecology.models.formulas.design import Design
+from bnp_ecology.models.formulas.grouping import groupings_of
 from bnp_ecology.models.formulas.whitening import whiten
 from bnp_ecology.numerics.arrays import Array, expit, is_symbolic, logit, namespace
-from bnp_ecology.priors import Prior
+from bnp_ecology.priors import STANDARD_NORMAL, Prior
 
-WHITENED, STANDARD_NORMAL = Prior("whitened"), Prior("normal", (0.0, 1.0))
-_CELLS_AT_ONCE = 1_000_000
-
-
-class Grouping(NamedTuple):
-    """A factor with random intercepts."""
-
-    factor: str
-    name: str  # of its variable
-    levels: list[str | float]
-    codes: np.ndarray  # for each distinct cell; -1 for a level that is not known
+WHITENED = Prior("whitened")
 
 
 class Cells(NamedTuple):
     """The covariates of some cells, with any shape in front."""
 
     matrix: np.ndarray  # (..., term)
+    offset: np.ndarray  # (...)
     codes: list[np.ndarray]  # (...) for each grouping
+    values: list[np.ndarray]  # (..., its term) for each grouping
+
+    def at(self, index: np.ndarray | slice) -> "Cells":
+        return Cells(
+            self.matrix[index],
+            self.offset[index],
+            [codes[index] for codes in self.codes],
+            [values[index] for values in self.values],
+        )
 
 
 class Predictor:
@@ -51,9 +52,13 @@ class Predictor:
         self.columns = columns if self.has_intercept else columns[1:]
         self.terms = [names[column] for column in self.columns]
         self.mean, self.basis = whitening.mean[self.columns], whitening.basis[self.columns]
-        self.known = np.isfinite(design.matrix).all(axis=1)
+        blocks = (design.fixed, *design.varying, *design.offsets)
+        self.known = np.all([np.isfinite(block.matrix).all(axis=1) for block in blocks], axis=0)
         self.matrix = np.where(self.known[:, None], design.matrix[:, self.columns], self.mean)
-        self.groupings = [self._grouping(factor) for factor in design.syntax.groupings]
+        offset = sum((block.matrix[:, 0] for block in design.offsets), np.zeros(len(used)))
+        self.offset_mean = float(design.weights[used] @ offset[used])
+        self.offset = np.where(self.known, offset, self.offset_mean)
+        self.groupings = groupings_of(design)
         self.cautions = [
             f"In the formula for {self.name}, {names[column]} is collinear with the terms before it, "
             f"and was left out."
@@ -65,6 +70,7 @@ class Predictor:
             for column in whitening.nearly_aliased
             if self._is_new_variable(column)
         ]
+        self.cautions += [caution for grouping in self.groupings for caution in grouping.cautions]
 
     def _constant(self, matrix: np.ndarray, names: list[str]) -> np.ndarray:
         """The coefficients that make the predictor 1 everywhere."""
@@ -87,11 +93,9 @@ class Predictor:
             earlier |= variables
         return False
 
-    def _grouping(self, factor: str) -> Grouping:
-        values = self.design.frame[factor]
-        levels = self.design.levels.get(factor) or sorted(values[self.design.weights > 0].unique())
-        name = f"{self.name}_{re.sub(r'\W', '_', factor)}_effect"
-        return Grouping(factor, name, list(levels), pd.Index(levels).get_indexer(values))
+    @property
+    def is_empty(self) -> bool:
+        return not (self.terms or self.groupings or self.design.offsets)
 
     @property
     def by_row(self) -> bool:
@@ -103,29 +107,29 @@ class Predictor:
 
     @property
     def priors(self) -> dict[str, Prior]:
-        spreads = {f"{grouping.name}_sd": Prior("halfnormal", (1.0,)) for grouping in self.groupings}
-        return ({f"{self.name}_coef": WHITENED} if self.terms else {}) | spreads
+        priors = {f"{self.name}_coef": WHITENED} if self.terms else {}
+        return priors | {name: prior for g in self.groupings for name, prior in g.priors.items()}
+
+    @property
+    def meanings(self) -> dict[str, str]:
+        effects = f"the effects on the log-odds of {self.name}, for one unit of each covariate"
+        return {f"{self.name}_coef": effects} | {
+            name: meaning for g in self.groupings for name, meaning in g.meanings.items()
+        }
 
     @property
     def coords(self) -> dict[str, list]:
-        levels = {
-            f"{g.name}_level": [f"{level:g}" if isinstance(level, float) else level for level in g.levels]
-            for g in self.groupings
-        }
         return {
             f"{self.name}_term": self.terms,
             f"{self.name}_direction": list(range(1, self.basis.shape[1] + 1)),
-        } | levels
+        } | {dim: labels for g in self.groupings for dim, labels in g.coords.items()}
 
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
-        dims = {
+        return {
             f"{self.name}_coef": (f"{self.name}_term",),
             f"{self.name}_standardised": (f"{self.name}_direction",),
-        }
-        return dims | {
-            g.name + suffix: (f"{g.name}_level",) for g in self.groupings for suffix in ("", "_standardised")
-        }
+        } | {name: dims for g in self.groupings for name, dims in g.dims.items()}
 
     def declare(self, priors: Mapping[str, Prior]) -> dict[str, Array]:
         """Adds the variables to the model in context."""
@@ -138,10 +142,7 @@ class Predictor:
         if not whitened:
             free[f"{name}_coef"] = priors[f"{name}_coef"]
         for grouping in self.groupings:
-            free |= {
-                f"{grouping.name}_sd": priors[f"{grouping.name}_sd"],
-                f"{grouping.name}_standardised": STANDARD_NORMAL,
-            }
+            free |= grouping.free_priors(priors)
         values = {
             variable: prior.declare(variable, self.dims.get(variable, ())) for variable, prior in free.items()
         }
@@ -151,12 +152,9 @@ class Predictor:
         }
 
     def derived(self, values: Values) -> dict[str, Array]:
-        """The coefficients on the scale given, the random intercepts, and the mean of the parameter."""
+        """The coefficients on the scale given, the random effects, and the mean of the parameter."""
         name = self.name
-        found = {
-            g.name: values[f"{g.name}_sd"][..., None] * values[f"{g.name}_standardised"]
-            for g in self.groupings
-        }
+        found = {key: value for g in self.groupings for key, value in g.derived(values).items()}
         if self.terms and f"{name}_coef" not in values:
             slopes = (
                 values[f"{name}_standardised"] @ self.basis.T
@@ -164,9 +162,8 @@ class Predictor:
                 else np.zeros(len(self.terms))
             )
             if self.has_intercept:
-                slopes = (
-                    slopes + (logit(values[f"{name}_centre"]) - slopes @ self.mean)[..., None] * self.constant
-                )
+                intercept = logit(values[f"{name}_centre"]) - slopes @ self.mean - self.offset_mean
+                slopes = slopes + intercept[..., None] * self.constant
             found[f"{name}_coef"] = slopes
         if self.has_intercept:
             found[name] = self._mean_over_data({**values, **found})
@@ -174,41 +171,42 @@ class Predictor:
 
     def _mean_over_data(self, values: Values) -> Array:
         used = np.flatnonzero(self.design.weights)
-        size = (
-            len(used)
-            if is_symbolic(*values.values())
-            else 1 + _CELLS_AT_ONCE // values[f"{self.name}_coef"][..., 0].size
-        )
-        parts = (used[start : start + size] for start in range(0, len(used), size))
-        return sum(
-            expit(self.evaluate(values, self.cells(part))) @ self.design.weights[part] for part in parts
-        )
+        cells, weights = self.cells(used), self.design.weights[used]
+        if is_symbolic(*values.values()):
+            return expit(self.evaluate(values, cells)) @ weights
+        effects = [
+            (values[term], codes, covariate)
+            for grouping, codes, covariates in zip(self.groupings, cells.codes, cells.values, strict=True)
+            for term, covariate in zip(grouping.terms, covariates.T, strict=True)
+        ]
+        return mean_probability(values[f"{self.name}_coef"], cells.matrix, cells.offset, effects, weights)
 
     def cells(self, index: np.ndarray) -> Cells:
-        return Cells(self.matrix[index], [grouping.codes[index] for grouping in self.groupings])
+        codes, values = [g.codes for g in self.groupings], [g.values for g in self.groupings]
+        return Cells(self.matrix, self.offset, codes, values).at(index)
 
     def cells_of(self, rows: pd.DataFrame) -> Cells:
         """New rows. A missing level stands for one that was not in the data."""
-        frame = self.design.checked_rows(rows)
-        for grouping in self.groupings:
-            check_levels(grouping.factor, frame[grouping.factor], grouping.levels)
-        codes = [pd.Index(grouping.levels).get_indexer(frame[grouping.factor]) for grouping in self.groupings]
-        return Cells(self.design.matrix_for(frame)[:, self.columns], codes)
+        design = self.design
+        frame = design.checked_rows(rows)
+        return Cells(
+            design.matrix_for(design.fixed, frame)[:, self.columns],
+            sum((design.matrix_for(block, frame)[:, 0] for block in design.offsets), np.zeros(len(frame))),
+            [grouping.codes_of(frame) for grouping in self.groupings],
+            [design.matrix_for(block, frame) for block in design.varying],
+        )
 
     def evaluate(self, values: Values, cells: Cells, rng: np.random.Generator | None = None) -> Array:
         """Draws first, then the cells' shape. An unknown level's effect is 0, or random given ``rng``."""
-        shape = cells.matrix.shape[:-1]
-        total: Array = 0.0
+        shape, parts = cells.offset.shape, []
         if self.terms:
             matrix = cells.matrix if self.has_intercept else cells.matrix - self.mean
-            total = values[f"{self.name}_coef"] @ matrix.reshape(-1, len(self.terms)).T
-        for grouping, codes in zip(self.groupings, cells.codes, strict=True):
-            effects, sd = values[grouping.name], values[f"{grouping.name}_sd"]
-            unknown = sd * (0 if rng is None else rng.standard_normal(sd.shape))
-            total = (
-                total
-                + namespace(effects).concatenate([effects, unknown[..., None]], axis=-1)[..., codes.ravel()]
-            )
+            parts.append(values[f"{self.name}_coef"] @ matrix.reshape(-1, len(self.terms)).T)
+        for grouping, codes, covariates in zip(self.groupings, cells.codes, cells.values, strict=True):
+            parts += grouping.shifts(values, codes.ravel(), covariates.reshape(codes.size, -1), rng)
+        if self.design.offsets:
+            parts.append(cells.offset.ravel() - (0 if self.has_intercept else self.offset_mean))
+        total = sum(parts[1:], parts[0])
         if is_symbolic(total):
             return namespace(total).specify_shape(total.reshape(shape), shape)
         return np.reshape(total, (*np.shape(total)[:-1], *shape))

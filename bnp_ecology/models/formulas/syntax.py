@@ -1,97 +1,157 @@
-"""Parses a formula, and admits only arithmetic and a few functions.
+"""Sorts a formula's terms into fixed ones, random ones and offsets."""
 
-Formulaic evaluates terms as Python. A formula can come from a saved file, so it must not be able to run code.
-"""
-
-import ast
-import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
 
 from bnp_ecology.errors import DataError
+from bnp_ecology.models.formulas.arithmetic import FUNCTIONS, variables_of_factor
+from bnp_ecology.models.formulas.grammar import Node, tree
 
-_MATHEMATICS = ("log", "log2", "log10", "exp")
-FUNCTIONS = ("C", "I", "scale", "center", "poly", "bs", "cr", "cc", *_MATHEMATICS)
-_QUALIFIED = {f"np.{name}" for name in (*_MATHEMATICS, "sqrt", "log1p", "abs", "sin", "cos", "pi")}
-_QUALIFIED |= {f"contr.{name}" for name in ("treatment", "sum", "helmert", "poly", "diff")}
-_OPERATIONS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.UAdd, ast.cmpop)
-_CONTAINERS = (
-    ast.Expression,
-    ast.BinOp,
-    ast.UnaryOp,
-    ast.Compare,
-    ast.List,
-    ast.Tuple,
-    ast.keyword,
-    ast.Load,
-)
-_RANDOM_INTERCEPT = re.compile(r"\(\s*1\s*\|\s*(`[^`]+`|[\w.]+)\s*\)")
-_LONGEST, _LARGEST_SIZE = 2000, 100
+_LONGEST, _HIGHEST_ORDER, _HIGHEST_POWER = 2000, 3, 100
+_BARS, _OFFSET = ("|", "||"), "offset("
+
+
+class RandomTerm(NamedTuple):
+    """``(varying | factors)``, with any nesting written out."""
+
+    varying: SimpleFormula
+    factors: tuple[str, ...]  # each combination of their levels is a level
+    correlated: bool
 
 
 class Syntax(NamedTuple):
     fixed: SimpleFormula
-    variables: tuple[str, ...]  # of the fixed terms
-    groupings: tuple[str, ...]  # the factors with random intercepts
+    random: tuple[RandomTerm, ...]
+    offsets: tuple[SimpleFormula, ...]
+    variables: tuple[str, ...]  # the covariates of all three
+
+    @property
+    def groupings(self) -> tuple[str, ...]:
+        """The variables to the right of a bar."""
+        return tuple(dict.fromkeys(name for term in self.random for name in term.factors))
 
 
-def _is_small(node: ast.AST) -> bool:
-    value = node.operand if isinstance(node, ast.UnaryOp) else node
-    return (
-        isinstance(value, ast.Constant)
-        and isinstance(value.value, int | float)
-        and value.value <= _LARGEST_SIZE
-    )
+class _Unsupported(Exception):
+    """Its message follows the words "the formula"."""
 
 
-def _has_variable(node: ast.AST) -> bool:
-    return any(isinstance(part, ast.Name) for part in ast.walk(node))
+def _is_offset(node: Node) -> bool:
+    return node.token.kind == "call" and node.text.startswith(_OFFSET)
 
 
-def _variables_in(node: ast.AST) -> list[str]:
-    """Raises ValueError, naming the part, for anything that is not allowed."""
-    children: list[Any] = list(ast.iter_child_nodes(node))
-    match node:
-        case ast.Name(name):
-            return [name]
-        case ast.Constant() | ast.Attribute() if (
-            isinstance(node, ast.Constant) or ast.unparse(node) in _QUALIFIED
-        ):
-            return []
-        case ast.Call(function, arguments, keywords) if ast.unparse(function) in (*FUNCTIONS, *_QUALIFIED):
-            sizes = [word.value for word in keywords if word.arg in ("df", "degree")]
-            sizes += [size for size in arguments[1:] if ast.unparse(function) in ("poly", "bs", "cr", "cc")]
-            if not all(map(_is_small, sizes)) or any(word.arg is None for word in keywords):
-                raise ValueError(ast.unparse(node))
-            children = [*arguments, *keywords]
-        # Without these two limits, 9**9**9 or [0] * 10**9 would fill the memory.
-        case ast.BinOp(left, ast.Pow(), right) if not (_is_small(right) and _has_variable(left)):
-            raise ValueError(ast.unparse(node))
-        case ast.BinOp(left, _, right) if any(
-            isinstance(side, ast.List | ast.Tuple) or isinstance(getattr(side, "value", 0), str | bytes)
-            for side in (left, right)
-        ):
-            raise ValueError(ast.unparse(node))
-        case _ if not isinstance(node, _OPERATIONS + _CONTAINERS):
-            raise ValueError(ast.unparse(node) or type(node).__name__)
-    return [name for child in children for name in _variables_in(child)]
+def _special_part(node: Node) -> Node | None:
+    """The first random term or offset within, which formulaic does not know."""
+    return next((part for part in node.walk() if part.operator in _BARS or _is_offset(part)), None)
 
 
-def _variables_of(code: str) -> list[str]:
-    quoted = re.findall(r"`([^`]*)`", code)
-    if re.search(r"[\\#\n]", code) or (quoted and re.search("['\"]", code)):
-        raise ValueError(code)
-    for number, name in enumerate(quoted):
-        code = code.replace(f"`{name}`", f"quoted__{number}")
-    stand_ins = {f"quoted__{number}": name for number, name in enumerate(quoted)}
-    return [stand_ins.get(name, name) for name in _variables_in(ast.parse(code.strip(), mode="eval"))]
+def _summands(node: Node) -> list[tuple[str, Node]]:
+    """The terms of a sum, each with its sign. Brackets are opened where they hold a special term."""
+    earlier: list[tuple[str, Node]] = []
+    while node.operator in ("+", "-") and len(node.operands) == 2:
+        earlier.append((node.operator, node.operands[1]))
+        node = node.operands[0]
+    found = []
+    for sign, term in [("+", node), *earlier[::-1]]:
+        is_wrapper = len(term.operands) == 1 and term.operator != "-"
+        if sign == "+" and is_wrapper and _special_part(term) and term.operands[0].operator not in _BARS:
+            found += _summands(term.operands[0])
+        else:
+            found.append((sign, term))
+    return found
 
 
-def variables_of_factor(factor: Any) -> list[str]:
-    method = factor.eval_method.value
-    return [] if method == "literal" else [factor.expr] if method == "lookup" else _variables_of(factor.expr)
+def _check_ordinary(node: Node) -> None:
+    if special := _special_part(node):
+        if _is_offset(special):
+            raise _Unsupported(
+                f"has {special.text} where it is not supported. Add it as a term of its own, "
+                "with any arithmetic inside: + offset(-2 * x)."
+            )
+        raise _Unsupported(
+            f"has the random term {special.text} where it is not supported. Add it as a term of its own, "
+            "in brackets: + (1 + x | region)."
+        )
+    for power in (part for part in node.walk() if part.operator in ("**", "^")):
+        base, order = (operand.unbracketed for operand in power.operands)
+        if order.text.isdecimal() and int(order.text) > (_HIGHEST_ORDER if base.operands else _HIGHEST_POWER):
+            raise _Unsupported("has interactions past the third order. Write out the ones that you need.")
+
+
+def _formula(text: str) -> SimpleFormula:
+    formula = Formula(text)
+    if not isinstance(formula, SimpleFormula):
+        raise SyntaxError("it has more than one part")
+    return formula
+
+
+def _variables(formula: SimpleFormula) -> list[str]:
+    return [name for term in formula for factor in term.factors for name in variables_of_factor(factor)]
+
+
+def _factors(node: Node) -> list[tuple[str, ...]]:
+    """What stands right of a bar: ``a/b`` is ``a`` and ``a:b``."""
+    node = node.unbracketed
+    if node.token.kind == "name":
+        return [(node.text.strip("`"),)]
+    if node.operator not in (":", "/"):
+        raise _Unsupported(
+            f"groups by {node.text}, which is not supported. Right of the bar write a column, a:b or a/b; "
+            "for crossed factors, (1 | a) + (1 | b)."
+        )
+    outer, inner = map(_factors, node.operands)
+    if node.operator == "/":
+        return outer + [outer[-1] + factors for factors in inner]
+    return [first + second for first in outer for second in inner]
+
+
+def _random_terms(bar: Node) -> Iterator[RandomTerm]:
+    left, right = bar.operands
+    _check_ordinary(left)
+    if not len(varying := _formula(left.text)):
+        raise _Unsupported(f"has nothing that varies in ({bar.text}).")
+    for factors in _factors(right):
+        if len(set(factors)) < len(factors):
+            raise _Unsupported(f"names a factor twice in ({bar.text}).")
+        yield RandomTerm(varying, factors, bar.operator == "|")
+
+
+def _offset(node: Node) -> SimpleFormula:
+    formula = _formula(f"0 + I({node.text.removeprefix(_OFFSET)}")
+    if not _variables(formula):
+        raise _Unsupported(f"has no covariate in {node.text}.")
+    return formula
+
+
+def _sorted_terms(text: str) -> Syntax:
+    fixed: list[str] = []
+    random: list[RandomTerm] = []
+    offsets: list[SimpleFormula] = []
+    intercepts: set[str] = set()
+    for sign, term in _summands(tree(text)) if text.strip() else ():
+        if sign == "+" and term.token.kind == "open" and term.operands[0].operator in _BARS:
+            bar = term.operands[0]
+            left, right = bar.operands
+            if (left.text, bar.operator, right.token.kind) == ("1", "|", "name"):
+                # As saved fits have it: a plain (1 | g) brings the intercept with it, and may be repeated.
+                fixed.append("+ 1")
+                if right.text in intercepts:
+                    continue
+                intercepts.add(right.text)
+            random += _random_terms(bar)
+        elif sign == "+" and _is_offset(term):
+            if (offset := _offset(term)) in offsets:
+                raise _Unsupported(f"has {term.text} twice.")
+            offsets.append(offset)
+        else:
+            _check_ordinary(term)
+            fixed.append(f"{sign} {term.text}")
+    formula = _formula(" ".join(fixed).removeprefix("+ ") or "1")
+    parts = (formula, *(term.varying for term in random), *offsets)
+    variables = dict.fromkeys(name for part in parts for name in _variables(part))
+    return Syntax(formula, tuple(random), tuple(offsets), tuple(variables))
 
 
 def parse(text: Any, parameter: str) -> Syntax:
@@ -102,22 +162,10 @@ def parse(text: Any, parameter: str) -> Syntax:
         or text.partition("~")[0].strip() not in ("", parameter, text.strip())
     ):
         raise DataError(f"{about} must be text such as '~ elevation + forest'.")
-    right = text.split("~", 1)[-1]
-    groupings = tuple(dict.fromkeys(name.strip("`") for name in _RANDOM_INTERCEPT.findall(right)))
-    right = _RANDOM_INTERCEPT.sub("1", right)
-    if "|" in right:
-        raise DataError(
-            f"{about} has a random term that is not supported. Write an intercept as (1 | region)."
-        )
-    if re.search(r"\)\s*(\*\*|\^)\s*0*([4-9]|\d\d)", right):
-        raise DataError(f"{about} has interactions past the third order. Write out the ones that you need.")
     try:
-        formula = Formula(right)
-        if not isinstance(formula, SimpleFormula):
-            raise SyntaxError("it has more than one part")
-        variables = [
-            name for term in formula for factor in term.factors for name in variables_of_factor(factor)
-        ]
+        return _sorted_terms(text.split("~", 1)[-1])
+    except _Unsupported as error:
+        raise DataError(f"{about} {error}") from None
     except (FormulaicError, SyntaxError, RecursionError) as error:
         raise DataError(f"{about} cannot be read: {str(error).splitlines()[0]}") from None
     except ValueError as error:
@@ -126,4 +174,3 @@ def parse(text: Any, parameter: str) -> Syntax:
             f"Formulas take arithmetic, comparisons, {', '.join(FUNCTIONS)} "
             "and np.sqrt. Compute anything else as a column of the data, and put odd names in `backticks`."
         ) from None
-    return Syntax(formula, tuple(dict.fromkeys(variables)), groupings)

@@ -109,6 +109,9 @@ def pose(specification: Specification) -> Problem:
             or any(isinstance(number, tuple) for number in prior.numbers)
         ):
             raise Unsuitable(f"it does not know the prior of {name}")
+    for predictor in specification.predictors.values():
+        if predictor.design.offsets or any(g.terms != [g.name] for g in predictor.groupings):
+            raise Unsuitable("it does not take random slopes or offsets")
     if (mixing := specification.form.mixing(priors, specification.n_units)) is None:
         raise Unsuitable(f"it does not know the form {specification.form.title}")
     coefficients = sum(
