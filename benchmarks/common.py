@@ -48,6 +48,13 @@ def fit(model: Any, seed: int, **options: Any) -> Any:
         return be.fit(model, **{"random_seed": seed, "cores": 1, "progressbar": False} | options)
 
 
+def warm_up(model: Any) -> None:
+    """Loads the model's compiled kernels, with a fit too short to converge."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", be.ConvergenceWarning)
+        fit(model, 0, draws=50, tune=200, chains=2)
+
+
 def cpu_seconds(action: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
     start = time.process_time()
     return action(*arguments, **options), time.process_time() - start

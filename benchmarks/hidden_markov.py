@@ -1,50 +1,24 @@
-"""the worst shared parameter's effective draws per CPU second, beside plain PyMC with scan and nutpie"""
+"""the worst shared parameter's effective draws per CPU second, beside plain PyMC with nutpie"""
 
-from typing import Any
-
-import arviz as az
-import nutpie
+from functools import partial
 
 import bnp_ecology as be
-from benchmarks import baselines, common
-from benchmarks.covariates import PEER_SETTINGS
+from benchmarks import baselines, common, pairs
 
 
-def rate(fit: Any, seconds: float, names: list[str]) -> tuple[float, str]:
-    draws = fit["posterior"].to_dataset()[names]
-    worst = min(float(values.min()) for values in az.ess(draws).values())
-    return worst / seconds, ", ".join(
-        f"{mean:.2f}" for mean in draws[names[0]].mean(("chain", "draw")).values.flat
-    )
+def crossbills() -> pairs.Pair:
+    data = be.read_occupancy(common.data_file("field/crossbill.csv"), seasons=9)
+    build, peer = partial(be.dynamic_occupancy_model, data), baselines.dynamic(data.y, 9)
+    judged = ["psi", "colonisation", "extinction"]
+    return pairs.Pair("Crossbills", build, peer, judged, 10, baselines.SHORT_SETTINGS, common.SEEDS[:1])
 
 
-def measure(case: str, model: Any, peer: Any, names: list[str]) -> list[Any]:
-    common.fit(model, 0, draws=1000)
-    ours = rate(*common.cpu_seconds(common.fit, model, 1), names)
-    theirs = rate(
-        *common.cpu_seconds(nutpie.sample, nutpie.compile_pymc_model(peer), seed=1, **PEER_SETTINGS), names
-    )
-    return [case, ours[0], theirs[0], ours[0] / theirs[0], f"{names[0]} {ours[1]}", theirs[1]]
+def geese() -> pairs.Pair:
+    data = be.read_captures(common.data_file("field/geese.csv"), states=3)
+    build, peer = partial(be.multistate_model, data), baselines.multistate(data.y, 3)
+    judged = ["phi", "movement", "p_offset"]
+    return pairs.Pair("Geese", build, peer, judged, 60, baselines.SHORT_SETTINGS, common.SEEDS[:1])
 
 
 def run() -> None:
-    sites = be.read_occupancy(common.data_file("field/crossbill.csv"), seasons=9)
-    geese = be.read_captures(common.data_file("field/geese.csv"), states=3)
-    cases = [
-        (
-            "Crossbills",
-            be.dynamic_occupancy_model(sites),
-            baselines.dynamic(sites.y, 9),
-            ["psi", "colonisation", "extinction"],
-        ),
-        (
-            "Geese",
-            be.multistate_model(geese),
-            baselines.multistate(geese.y, 3),
-            ["phi", "movement", "p_offset"],
-        ),
-    ]
-    common.print_table(
-        ["Case", "Ours", "PyMC", "Ratio (target: 10)", "Our means", "PyMC's"],
-        (measure(*case) for case in cases),
-    )
+    common.print_table(pairs.HEADINGS, (pairs.measure(case()) for case in (crossbills, geese)))
