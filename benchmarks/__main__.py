@@ -20,6 +20,8 @@ SECTIONS = (
     "report",
     "studies",
     "hidden_markov",
+    "everyday",
+    "effects",
 )
 
 if __name__ == "__main__":
