@@ -8,14 +8,16 @@ import nutpie
 
 from benchmarks import baselines, common
 
-TARGETS = {"Wolf CJS": 5, "Simulated CJS": 5, "Wolf occupancy": 20, "Simulated occupancy": 10}
+TARGETS = {"Wolf CJS": 25, "Simulated CJS": 25, "Wolf occupancy": 20, "Simulated occupancy": 10}
+# The peer's rate for occupancy swings several-fold from seed to seed, so a few seeds do not repeat.
+SEEDS = range(1, 8)
 
 
-def rates(sampled: tuple[Any, float], name: str) -> tuple[float, float, float]:
-    """Bulk draws a second, tail draws a second, and the upper limit."""
+def totals(sampled: tuple[Any, float], name: str) -> tuple[float, float, float, float]:
+    """Effective draws in the bulk and in the tail, the seconds, and the upper limit."""
     chains, seconds = sampled[0]["posterior"][name].values, sampled[1]
     tail = float(az.ess(chains, method="quantile", prob=0.975))
-    return common.effective_draws(chains) / seconds, tail / seconds, np.quantile(chains, 0.975)
+    return common.effective_draws(chains), tail, seconds, np.quantile(chains, 0.975)
 
 
 def measure(case: str, data: Any) -> list[Any]:
@@ -24,15 +26,25 @@ def measure(case: str, data: Any) -> list[Any]:
         (baselines.cjs if name == "phi" else baselines.occupancy)(data.y.astype(int))
     )
     common.fit(model, 0)
-    ours, theirs = [], []
-    for seed in common.SEEDS:
-        ours.append(rates(common.cpu_seconds(common.fit, model, seed), name))
-        theirs.append(
-            rates(common.cpu_seconds(nutpie.sample, peer, seed=seed, cores=1, **baselines.SETTINGS), name)
+    runs = [
+        (
+            totals(common.cpu_seconds(common.fit, model, seed), name),
+            totals(common.cpu_seconds(nutpie.sample, peer, seed=seed, cores=1, **baselines.SETTINGS), name),
         )
-    (bulk, tail, _), (peer_bulk, peer_tail, _) = np.median(ours, axis=0), np.median(theirs, axis=0)
-    limits = [f"{min(runs[:, 2]):.3f} to {max(runs[:, 2]):.3f}" for runs in map(np.array, (ours, theirs))]
-    return [case, bulk, peer_bulk, bulk / peer_bulk, TARGETS[case], tail, peer_tail, *limits]
+        for seed in SEEDS
+    ]
+    bulk, tail, seconds, limits = np.transpose(runs)  # each by (sampler, seed)
+    rates, tail_rates = (draws.sum(axis=1) / seconds.sum(axis=1) for draws in (bulk, tail))
+    ratios = np.divide(*bulk / seconds)
+    return [
+        case,
+        *rates,
+        rates[0] / rates[1],
+        f"{ratios.min():.1f} to {ratios.max():.1f}",
+        TARGETS[case],
+        *tail_rates,
+        *(f"{each.min():.3f} to {each.max():.3f}" for each in limits),
+    ]
 
 
 def run() -> None:
@@ -41,6 +53,7 @@ def run() -> None:
         "Ours",
         "PyMC",
         "Ratio",
+        "Ratio by seed",
         "Target",
         "Ours, tail",
         "PyMC, tail",
