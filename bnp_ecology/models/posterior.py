@@ -84,15 +84,18 @@ class Posterior:
     @cached_property
     def values(self) -> dict[str, np.ndarray]:
         """Each variable with its chains end to end."""
-        ordered = self.dataset.transpose("chain", "draw", ...)
-        return {
-            str(name): array.values.reshape(self.size, *array.shape[2:]) for name, array in ordered.items()
-        }
+        values = {}
+        for name, variable in self.dataset.data_vars.variables.items():
+            if variable.dims[:2] != ("chain", "draw"):
+                variable = variable.transpose("chain", "draw", ...)
+            values[str(name)] = variable.values.reshape(self.size, *variable.shape[2:])
+        return values
 
     def headline(self) -> xr.DataArray:
         """``phi`` or ``psi`` as one number a draw: the mean over states, where it has them."""
         variable = self.dataset[self.specification.process.headline]
-        return variable.mean([dim for dim in variable.dims if dim not in ("chain", "draw")])
+        states = [dim for dim in variable.dims if dim not in ("chain", "draw")]
+        return variable.mean(states) if states else variable
 
     def groups_at_average(self) -> tuple[np.ndarray, np.ndarray]:
         """Each group's detection at the average covariates, and its weight, as (draw, group)."""

@@ -6,47 +6,45 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 import xarray as xr
-from arviz_stats.base import array_stats
 
 from bnp_ecology.errors import plural
 from bnp_ecology.heterogeneity import DirichletProcess
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.sampling.algorithm8 import CAP_REACHED
+from bnp_ecology.sampling.autocorrelation import describe
 
 HIGHEST_R_HAT = 1.01
 FEWEST_EFFECTIVE_DRAWS = 400
 _UNITS_ON_LAST_STICK = 0.5
 _TOO_SHORT_TO_JUDGE = 8
+_COLUMNS = ["median", "lower", "upper", "ess", "r_hat"]
+
+
+def _labelled_series(draws: xr.Dataset, name: str) -> tuple[list[str], np.ndarray]:
+    """A variable as (chain, draw, column), and each column's label as ArviZ has it."""
+    variable = draws.variables[name].transpose("chain", "draw", ...)
+    entries = itertools.product(*(draws[dim].values for dim in variable.dims[2:]))
+    labels = [f"{name}[{', '.join(map(str, entry))}]" if entry else name for entry in entries]
+    return labels, variable.values.reshape(*variable.shape[:2], -1)
 
 
 def scalars(draws: xr.Dataset, names: Iterable[str]) -> dict[str, np.ndarray]:
-    """Each entry of each variable as (chain, draw), labelled as ArviZ does."""
-    found = {}
+    """Each entry of each variable as (chain, draw)."""
+    found: dict[str, np.ndarray] = {}
     for name in names:
-        variable = draws[name].transpose("chain", "draw", ...)
-        labels = itertools.product(*(variable[dim].values for dim in variable.dims[2:]))
-        columns = variable.values.reshape(*variable.shape[:2], -1).astype(float)
-        for position, label in enumerate(labels):
-            found[f"{name}[{', '.join(map(str, label))}]" if label else name] = columns[..., position]
+        labels, series = _labelled_series(draws, name)
+        found |= zip(labels, np.moveaxis(series.astype(float), 2, 0), strict=True)
     return found
 
 
-def _effective_draws_and_r_hat(chains: np.ndarray) -> tuple[float, float]:
-    if chains.shape[1] < _TOO_SHORT_TO_JUDGE or np.ptp(chains) == 0:
-        return np.nan, np.nan
-    with np.errstate(invalid="ignore", divide="ignore"):
-        # ArviZ's R-hat needs two chains; the halves of a single one serve.
-        compared = chains if len(chains) > 1 else chains[0, : chains.shape[1] // 2 * 2].reshape(2, -1)
-        return float(array_stats.ess(chains)), float(array_stats.rhat(compared))
-
-
 def summarise(draws: xr.Dataset, names: Iterable[str], prob: float = 0.95) -> pd.DataFrame:
-    levels = [0.5, (1 - prob) / 2, (1 + prob) / 2]
-    rows = {
-        label: [*np.quantile(chains, levels), *_effective_draws_and_r_hat(chains)]
-        for label, chains in scalars(draws, names).items()
-    }
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["median", "lower", "upper", "ess", "r_hat"])
+    rows: dict[str, np.ndarray] = {}
+    for name in names:
+        labels, series = _labelled_series(draws, name)
+        quantiles, *mixing = describe(series, [0.5, (1 - prob) / 2, (1 + prob) / 2])
+        judged = (series != series[0, 0]).any(axis=(0, 1)) & (series.shape[1] >= _TOO_SHORT_TO_JUDGE)
+        rows |= zip(labels, np.hstack([quantiles, np.where(judged, mixing, np.nan).T]), strict=True)
+    return pd.DataFrame(np.reshape(list(rows.values()), (-1, len(_COLUMNS))), list(rows), _COLUMNS)
 
 
 def _named(labels: pd.Index) -> str:
@@ -60,17 +58,18 @@ def chain_problems(table: pd.DataFrame, draws: int) -> list[str]:
         f"Do not report these numbers: "
         f"fit again with longer chains, such as draws={4 * draws} (--draws {4 * draws})."
     )
-    if len(apart := table.index[table["r_hat"] > HIGHEST_R_HAT]):
+    ess, r_hat = table["ess"].to_numpy(), table["r_hat"].to_numpy()
+    if (apart := r_hat > HIGHEST_R_HAT).any():
         return [
-            f"The chains have not converged: they disagree about {_named(apart)} (R-hat up to "
-            f"{table['r_hat'].max():.3f}; it should be at most {HIGHEST_R_HAT}). {longer}"
+            f"The chains have not converged: they disagree about {_named(table.index[apart])} (R-hat up to "
+            f"{r_hat[apart].max():.3f}; it should be at most {HIGHEST_R_HAT}). {longer}"
         ]
-    if len(few := table.index[table["ess"] < FEWEST_EFFECTIVE_DRAWS]):
+    if (few := ess < FEWEST_EFFECTIVE_DRAWS).any():
         return [
-            f"The chains moved slowly: {_named(few)} had as few as {table['ess'].min():.0f} effective draws, "
-            f"and an interval needs {FEWEST_EFFECTIVE_DRAWS}. {longer}"
+            f"The chains moved slowly: {_named(table.index[few])} had as few as {ess[few].min():.0f} "
+            f"effective draws, and an interval needs {FEWEST_EFFECTIVE_DRAWS}. {longer}"
         ]
-    if len(table) and table["ess"].isna().all():
+    if len(table) and np.isnan(ess).all():
         return ["The chains never moved. Check that the priors and any added terms allow the data."]
     return []
 

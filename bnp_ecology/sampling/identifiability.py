@@ -36,7 +36,7 @@ def _invisible_groups(posterior: Posterior) -> str | None:
     floor = 1 - (1 - _NEARLY_INVISIBLE) ** (1 / np.average(looks, weights=pool.counts))
     posterior = posterior.thinned(4000)
     p, weights = posterior.groups_at_average()
-    hidden, draws = (weights * (p < floor)).sum(axis=1), np.ravel(posterior.headline())
+    hidden, draws = np.einsum("dg,dg->d", weights, p < floor), posterior.headline().values.ravel()
     lower, upper = np.quantile(draws, [0.025, 0.975])
     without = draws[hidden < _NOTABLE_SHARE]
     in_tail = hidden[draws >= upper].mean()
