@@ -14,6 +14,11 @@ from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.drawing import DrawnRV
 from bnp_ecology.numerics.arrays import Array
 
+CAP_REACHED = (
+    "The number of groups reached its cap, which cuts off part of the posterior. "
+    "Fit again with a larger max_groups."
+)
+
 
 class CRPRV(DrawnRV):
     """Its own type, so that PyMC gives it to Algorithm8."""

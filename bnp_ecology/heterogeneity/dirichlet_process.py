@@ -9,13 +9,15 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bnp_ecology.errors import DataError
-from bnp_ecology.heterogeneity.crp import CRP
+from bnp_ecology.heterogeneity.crp import CAP_REACHED, CRP
 from bnp_ecology.heterogeneity.form import Form, Values
 from bnp_ecology.heterogeneity.mixing import PROCESS, Atoms, Mixing
 from bnp_ecology.heterogeneity.sticks import MOST_STICKS, stick_breaking, sticks_needed
 from bnp_ecology.likelihoods.process import Process
 from bnp_ecology.numerics.arrays import Array
 from bnp_ecology.priors import UNIFORM, Prior
+
+_UNITS_ON_LAST_STICK = 0.5
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,13 @@ class DirichletProcess(Form):
         "alpha": "the tendency to form new detection groups; not a quantity to report",
         "n_groups": "the number of detection groups in use",
     }
+    dims: ClassVar[dict[str, tuple[str, ...]]] = {
+        "p": ("group",),
+        "weights": ("group",),
+        "weights_uniform": ("weights_break",),
+        "labels": ("unit",),
+    }
+    group_count = "n_groups"
     method: Literal["stick_breaking", "crp"] = "stick_breaking"
     max_groups: int = 0
 
@@ -51,6 +60,10 @@ class DirichletProcess(Form):
         ):
             raise DataError(f"max_groups must be between 2 and {MOST_STICKS}, not {self.max_groups!r}.")
         object.__setattr__(self, "max_groups", int(self.max_groups))
+
+    @classmethod
+    def from_name(cls, name: str) -> Self | None:
+        return cls("crp") if name == f"{cls.name}:crp" else super().from_name(name)
 
     @property
     def title(self) -> str:
@@ -64,6 +77,10 @@ class DirichletProcess(Form):
     def reported(self) -> tuple[str, ...]:
         return ("alpha", "n_groups")
 
+    @property
+    def labels(self) -> str | None:
+        return "labels" if self.method == "crp" else None
+
     def other_priors(self, priors: Mapping[str, Prior]) -> list[dict[str, Prior]]:
         return [
             {"alpha": Prior("gamma", numbers)} for numbers in ((1.0, 5.0), (4.0, 1.0))
@@ -71,6 +88,10 @@ class DirichletProcess(Form):
 
     def sized_for(self, process: Process, units: int, occasions: int, priors: Mapping[str, Prior]) -> Self:
         return replace(self, max_groups=self.max_groups or sticks_needed(units, priors["alpha"]))
+
+    def for_refitting(self) -> Self:
+        # Labels cost time and memory, and another prior of alpha needs another number of sticks.
+        return replace(self, method="stick_breaking", max_groups=0)
 
     def declare(self, priors: Mapping[str, Prior]) -> dict[str, Array]:
         pm.modelcontext(None).add_coord("group", range(1, self.max_groups + 1))
@@ -95,6 +116,26 @@ class DirichletProcess(Form):
 
     def groups(self, values: Values) -> tuple[Array, Array]:
         return values["p"], values["weights"]
+
+    def missing_values(
+        self, values: Values, priors: Mapping[str, Prior], rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        if "weights" in values:
+            return {}
+        labels, prior = values["labels"], priors["alpha"]
+        alpha = np.full(len(labels), prior.numbers[0]) if prior.family == "fixed" else values["alpha"]
+        return {"weights": weights_given_labels(rng, labels, alpha, self.max_groups)}
+
+    def problems(self, values: Values, units: int, unit_noun: str) -> list[str]:
+        if self.method == "crp":
+            return [CAP_REACHED] if values["n_groups"].max() == self.max_groups < units else []
+        if (stranded := units * values["weights"][:, -1].mean()) > _UNITS_ON_LAST_STICK:
+            return [
+                f"{self.max_groups} sticks are too few: the last, which stands for all the rest, holds "
+                f"{stranded:.1f} {unit_noun}s on average. Fit again with "
+                f"DirichletProcess(max_groups={2 * self.max_groups})."
+            ]
+        return []
 
 
 def weights_given_labels(

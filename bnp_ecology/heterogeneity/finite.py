@@ -1,8 +1,9 @@
 """A fixed number of detection groups."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pymc as pm
@@ -35,6 +36,7 @@ class FiniteMixture(Form):
         "p": "detection in each group, from lowest to highest",
         "weights": "the share of each group",
     }
+    dims: ClassVar[dict[str, tuple[str, ...]]] = {"p": ("group",), "weights": ("group",)}
     k: int
     weights: Literal["equal", "estimated"] = "equal"
 
@@ -47,6 +49,11 @@ class FiniteMixture(Form):
         if self.weights not in ("equal", "estimated"):
             raise DataError(f"weights must be 'equal' or 'estimated', not {self.weights!r}.")
         object.__setattr__(self, "k", int(self.k))
+
+    @classmethod
+    def from_name(cls, name: str) -> Self | None:
+        found = re.fullmatch(r"finite:([0-9]{1,6})(:estimated)?", name)
+        return cls(int(found[1]), "estimated" if found[2] else "equal") if found else None
 
     @property
     def title(self) -> str:

@@ -27,10 +27,20 @@ class Form(ABC):
     plain_words: ClassVar[str]
     meanings: ClassVar[dict[str, str]]  # of the reported variables
     continuous: ClassVar[bool] = False  # its groups are the nodes of a quadrature, and hold no units
+    # The dimensions of its variables that are arrays. Those along ("group",) have an entry for each group.
+    dims: ClassVar[dict[str, tuple[str, ...]]] = {}
+    # If the data decide how many groups hold a unit, the variable that counts them. The groups are then
+    # slots in no order, of which most weigh next to nothing.
+    group_count: ClassVar[str | None] = None
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
             FORMS[cls.name] = cls
+
+    @classmethod
+    def from_name(cls, name: str) -> Self | None:
+        """The form that this name on the command line stands for, if it is of this class."""
+        return cls() if name == cls.name else None
 
     @property
     @abstractmethod
@@ -46,6 +56,11 @@ class Form(ABC):
         """The variables that keep their meaning from draw to draw."""
         return tuple(self.priors)
 
+    @property
+    def labels(self) -> str | None:
+        """The variable with each unit's index into ``p``, unless the groups are summed out."""
+        return None
+
     def other_priors(self, priors: Mapping[str, Prior]) -> list[dict[str, Prior]]:
         """The changes that a sensitivity analysis tries."""
         a, b = priors["p"].numbers[:2] or (1, 1)
@@ -56,6 +71,10 @@ class Form(ABC):
         """This form with the sizes that the user left open filled in."""
         return self
 
+    def for_refitting(self) -> Self:
+        """The same model as it is best fitted again, perhaps under other priors."""
+        return self
+
     def declare(self, priors: Mapping[str, Prior]) -> dict[str, Array]:
         """Adds the form's variables to the model in context."""
         return {name: priors[name].declare(name) for name in self.priors}
@@ -63,6 +82,16 @@ class Form(ABC):
     @abstractmethod
     def groups(self, values: Values) -> tuple[Array, Array]:
         """Each group's detection and weight, on the last axis."""
+
+    def missing_values(
+        self, values: Values, priors: Mapping[str, Prior], rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Draws of what ``groups`` needs and the sampler did not give."""
+        return {}
+
+    def problems(self, values: Values, units: int, unit_noun: str) -> list[str]:
+        """What the draws show to be wrong with the form's settings, in plain words."""
+        return []
 
     def mixing(self, priors: Mapping[str, Prior], units: int) -> Mixing | None:
         """What the fast sampler needs to know. Without it, NUTS samples the form."""

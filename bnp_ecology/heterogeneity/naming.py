@@ -1,7 +1,5 @@
 """The forms by their names on the command line, and the sets of them that tables compare."""
 
-import re
-
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import (
     BetaMixture,
@@ -18,16 +16,13 @@ from bnp_ecology.processes.occupancy.process import OccupancyProcess
 
 
 def form_named(name: str) -> Form:
-    if finite := re.fullmatch(r"finite:([0-9]{1,6})(:estimated)?", name):
-        return FiniteMixture(int(finite[1]), "estimated" if finite[2] else "equal")
-    if name == "dp:crp":
-        return DirichletProcess("crp")
-    plain = [known for known in FORMS if known != FiniteMixture.name]
-    if name not in plain:
-        raise DataError(
-            f"the heterogeneity {name!r} is not one of {', '.join(plain)}, finite:K or finite:K:estimated."
-        )
-    return FORMS[name]()
+    for kind in FORMS.values():
+        if (form := kind.from_name(name)) is not None:
+            return form
+    plain = [known for known, kind in FORMS.items() if kind.from_name(known) is not None]
+    raise DataError(
+        f"the heterogeneity {name!r} is not one of {', '.join(plain)}, finite:K or finite:K:estimated."
+    )
 
 
 def paper_forms(max_groups: int) -> list[Form]:

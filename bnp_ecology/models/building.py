@@ -52,8 +52,8 @@ def build(specification: Specification) -> pm.Model:
             pm.Deterministic(name, value, dims=process.derived[name].dim)
         values |= form.declare(priors)
         rows = specification.unit_index
-        if "labels" in values:
-            inputs = _inputs_given_labels(specification, values)
+        if form.labels:
+            inputs = _inputs_given_labels(specification, values, values[form.labels])
             rows = np.arange(len(rows))
         else:
             inputs = specification.inputs(values, specification.pool.examples)
@@ -65,9 +65,9 @@ def build(specification: Specification) -> pm.Model:
     return model
 
 
-def _inputs_given_labels(specification: Specification, values: dict[str, Array]) -> Inputs:
+def _inputs_given_labels(specification: Specification, values: dict[str, Array], labels: Array) -> Inputs:
     rows = specification.pool.examples[specification.unit_index]
-    return specification.inputs(values, rows, values["p"][values["labels"]][:, None])
+    return specification.inputs(values, rows, values["p"][labels][:, None])
 
 
 def specification_of(model: pm.Model) -> Specification | None:

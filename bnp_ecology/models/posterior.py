@@ -9,8 +9,6 @@ import pymc as pm
 import xarray as xr
 
 from bnp_ecology.errors import DataError
-from bnp_ecology.heterogeneity import DirichletProcess
-from bnp_ecology.heterogeneity.dirichlet_process import weights_given_labels
 from bnp_ecology.likelihoods.process import Inputs
 from bnp_ecology.models import record
 from bnp_ecology.models.building import specification_of
@@ -103,36 +101,37 @@ class Posterior:
         p, weights = self.specification.form.cells(self.values, None, parameters)
         return p[:, 0, 0], weights[:, 0]
 
-    def with_variable(self, name: str, values: np.ndarray, *dims: str) -> "Posterior":
+    def with_variable(self, name: str, values: np.ndarray) -> "Posterior":
+        """With one of the form's variables added or replaced, from its chains end to end."""
         shape = (self.dataset.sizes["chain"], self.dataset.sizes["draw"], *values.shape[1:])
-        variable = (("chain", "draw", *dims), values.reshape(shape))
+        variable = (("chain", "draw", *self.specification.form.dims.get(name, ())), values.reshape(shape))
         return Posterior(self.specification, self.dataset.assign({name: variable}))
 
     def completed(self, rng: np.random.Generator) -> "Posterior":
-        """With what one method of the Dirichlet process has and the other lacks."""
+        """With those of the form's variables that the sampler did not give."""
         form, posterior = self.specification.form, self
-        if isinstance(form, DirichletProcess):
-            if "weights" not in self.values:
-                weights = weights_given_labels(rng, self.values["labels"], self._alpha(), form.max_groups)
-                posterior = posterior.with_variable("weights", weights, "group")
-            if "n_groups" not in self.values:
-                posterior = posterior.with_variable("n_groups", self._draw_group_counts(rng))
+        for name, values in form.missing_values(self.values, self.specification.priors, rng).items():
+            posterior = posterior.with_variable(name, values)
+        if form.group_count and form.group_count not in self.values:
+            posterior = posterior.with_variable(form.group_count, posterior._draw_group_counts(rng))
         return posterior
-
-    def _alpha(self) -> np.ndarray:
-        prior = self.specification.priors["alpha"]
-        return np.full(self.size, prior.numbers[0]) if prior.family == "fixed" else self.values["alpha"]
 
     def heaviest_first(self) -> "Posterior":
         """With the groups in the order that pieces have them."""
-        values = self._heaviest_first[0]
-        return self.with_variable("p", values["p"], "group").with_variable(
-            "weights", values["weights"], "group"
-        )
+        posterior = self
+        for name in self._by_slot:
+            posterior = posterior.with_variable(name, self._heaviest_first[0][name])
+        return posterior
+
+    @property
+    def _by_slot(self) -> list[str]:
+        """The variables with an entry for each group, if groups may be reordered and the light ones cut."""
+        form = self.specification.form
+        return [name for name, dims in form.dims.items() if form.group_count and dims == ("group",)]
 
     def _draw_group_counts(self, rng: np.random.Generator) -> np.ndarray:
         pool = self.specification.pool
-        occupied = np.zeros(self.values["weights"].shape, bool)
+        occupied = np.zeros((self.size, self._heaviest_first[1].max()), bool)
         for part in row_parts(len(pool.examples)):
             for piece in self.pieces(pool.examples[part]):
                 dealt = rng.multinomial(pool.counts[part], piece.membership)
@@ -142,14 +141,15 @@ class Posterior:
     @cached_property
     def _heaviest_first(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """The values with the sticks sorted by weight, and how many groups matter in each draw."""
-        values = {name: array for name, array in self.values.items() if name != "labels"}
-        if not isinstance(self.specification.form, DirichletProcess):
+        form = self.specification.form
+        values = {name: array for name, array in self.values.items() if name != form.labels}
+        if not self._by_slot:
             first = {name: array[:1] for name, array in values.items()}
             groups = self.specification.inputs(first, self.specification.rows[:1]).p.shape[-1]
             return values, np.full(self.size, groups)
-        order = np.argsort(-values["weights"], axis=1, kind="stable")
-        values |= {name: np.take_along_axis(values[name], order, axis=1) for name in ("p", "weights")}
-        remaining = values["weights"][:, ::-1].cumsum(axis=1)
+        order = np.argsort(-form.groups(values)[1], axis=1, kind="stable")
+        values |= {name: np.take_along_axis(values[name], order, axis=1) for name in self._by_slot}
+        remaining = form.groups(values)[1][:, ::-1].cumsum(axis=1)
         return values, (remaining > _NEGLIGIBLE_UNITS / self.specification.n_units).sum(axis=1)
 
     def thinned(self, draws: int) -> "Posterior":
@@ -170,8 +170,7 @@ class Posterior:
         """Every draw once, in batches with about the same number of groups, sized for this many cells."""
         values, groups = self._heaviest_first
         order = np.argsort(-groups, kind="stable")
-        trimmed = ("p", "weights") if isinstance(self.specification.form, DirichletProcess) else ()
-        start = 0
+        trimmed, start = self._by_slot, 0
         while start < self.size:
             width = groups[order[start]]
             draws = order[start : start + max(1, _CELLS_A_PIECE // (cells * width))]

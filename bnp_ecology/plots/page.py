@@ -72,7 +72,7 @@ def _detection_pictures(fit: xr.DataTree, posterior: Posterior, model: pm.Model 
         plots.ridge: "Each point is one answer that the data allow. "
         "The harder detection is, the more must have been missed.",
     }
-    if "n_groups" in posterior.values:
+    if posterior.specification.form.group_count:
         captions[plots.n_groups] = (
             "How many groups the model uses to describe that spread. "
             "Small extra groups come cheaply, so this is "

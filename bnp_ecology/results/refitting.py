@@ -1,7 +1,6 @@
 """The same data and formulas under another form or other priors."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -9,7 +8,7 @@ import pymc as pm
 import xarray as xr
 
 from bnp_ecology.errors import DataError
-from bnp_ecology.heterogeneity import DirichletProcess, Form
+from bnp_ecology.heterogeneity import Form
 from bnp_ecology.models.building import is_as_built
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
@@ -41,8 +40,7 @@ def variant(
         for name, prior in specification.priors.items()
         if same_form or name == "p" or name not in specification.form.priors
     }
-    if isinstance(form, DirichletProcess):
-        form = replace(form, method="stick_breaking", max_groups=0)
+    form = form.for_refitting()
     changed = Specification(
         type(specification.process), specification.data, form, kept | dict(priors), specification.formulas
     )

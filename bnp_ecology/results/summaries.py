@@ -34,9 +34,9 @@ def headline_estimate(posterior: Posterior) -> dict[str, float]:
 def n_groups(fit: xr.DataTree, *, model: pm.Model | None = None) -> pd.Series:
     """The posterior probability of each number of groups that hold at least one unit."""
     posterior = Posterior.of(fit, model)
-    if "n_groups" not in posterior.values:
+    if (name := posterior.specification.form.group_count) is None:
         title = posterior.specification.form.title
         raise DataError(f"only a Dirichlet process learns its number of groups, and this fit is: {title}.")
-    counts = pd.Series(posterior.values["n_groups"]).astype(int)
+    counts = pd.Series(posterior.values[name]).astype(int)
     shares = counts.value_counts(normalize=True).reindex(range(1, counts.max() + 1), fill_value=0.0)
     return shares.rename("probability").rename_axis("n_groups")

@@ -12,7 +12,7 @@ from pymc.util import get_random_generator, get_value_vars_from_user_vars
 from pytensor.graph.traversal import ancestors
 
 from bnp_ecology.errors import ConvergenceWarning, DataError
-from bnp_ecology.heterogeneity.crp import CRPRV, concentration_and_slots
+from bnp_ecology.heterogeneity.crp import CAP_REACHED, CRPRV, concentration_and_slots
 from bnp_ecology.models.building import is_as_built, model_of, specification_of
 from bnp_ecology.numerics.arrays import Array, expit, logit
 from bnp_ecology.priors import draw_beta
@@ -28,7 +28,7 @@ _CHECKS_A_SWEEP = 16
 def _owned_variables(model: pm.Model | None) -> list[Array]:
     """The labels, ``p`` and ``alpha`` of an unchanged factory model whose priors the updates assume."""
     specification = model and specification_of(model)
-    if not (model and specification and "labels" in model.named_vars and is_as_built(model)):
+    if not (model and specification and specification.form.labels and is_as_built(model)):
         return []
     if specification.priors["p"].family != "beta" or specification.priors["alpha"].family not in (
         "gamma",
@@ -59,7 +59,9 @@ class _FactoryUpdate:
         assert specification is not None
         self.specification, self.row_of_unit = specification, specification.unit_index
         self.names = {rv.name: model.rvs_to_values[rv].name for rv in _owned_variables(model)}
-        shared = [rv for rv in model.unobserved_RVs if rv.name not in (*self.names, "n_groups")]
+        shared = [
+            rv for rv in model.unobserved_RVs if rv.name not in (*self.names, specification.form.group_count)
+        ]
         self.shared_names = [rv.name for rv in shared]
         self.shared = _compile(model, model.replace_rvs_by_values(shared))
 
@@ -236,9 +238,3 @@ class Algorithm8(BlockedStep):
         if isinstance(var.owner.op, CRPRV):
             return Competence.IDEAL
         return Competence.IDEAL if var in _owned_variables(model_of(var)) else Competence.INCOMPATIBLE
-
-
-CAP_REACHED = (
-    "The number of groups reached its cap, which cuts off part of the posterior. "
-    "Fit again with a larger max_groups."
-)

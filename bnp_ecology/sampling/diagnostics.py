@@ -8,14 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from bnp_ecology.errors import plural
-from bnp_ecology.heterogeneity import DirichletProcess
+from bnp_ecology.heterogeneity.crp import CAP_REACHED
 from bnp_ecology.models.posterior import Posterior
-from bnp_ecology.sampling.algorithm8 import CAP_REACHED
 from bnp_ecology.sampling.autocorrelation import describe
 
 HIGHEST_R_HAT = 1.01
 FEWEST_EFFECTIVE_DRAWS = 400
-_UNITS_ON_LAST_STICK = 0.5
 _TOO_SHORT_TO_JUDGE = 8
 _COLUMNS = ["median", "lower", "upper", "ess", "r_hat"]
 
@@ -92,23 +90,11 @@ def sampler_problems(statistics: xr.DataTree) -> list[str]:
 
 
 def mixture_problems(posterior: Posterior, sampler: str) -> list[str]:
-    specification, problems = posterior.specification, []
-    form = specification.form
-    if not isinstance(form, DirichletProcess):
-        return []
-    if form.method == "stick_breaking":
-        stranded = specification.n_units * posterior.values["weights"][:, -1].mean()
-        if stranded > _UNITS_ON_LAST_STICK:
-            problems.append(
-                f"{form.max_groups} sticks are too few: the last, which stands for all the rest, holds "
-                f"{stranded:.1f} {specification.data.unit_noun}s on average. Fit again with "
-                f"DirichletProcess(max_groups={2 * form.max_groups})."
-            )
-    elif posterior.values["n_groups"].max() == form.max_groups < specification.n_units:
-        problems.append(CAP_REACHED)
-    if sampler != "collapsed" and specification.process.headline == "psi":
+    specification, form = posterior.specification, posterior.specification.form
+    problems = form.problems(posterior.values, specification.n_units, specification.data.unit_noun)
+    if form.group_count and sampler != "collapsed" and specification.process.headline == "psi":
         problems.append(
-            "With a Dirichlet process, psi has a long upper tail that general samplers often miss, even when "
+            f"With a {form.title}, psi has a long upper tail that general samplers often miss, even when "
             "R-hat looks good. The median is reliable, but the upper limit may be too low. "
             "Only be.fit on an unchanged factory model samples that tail well. Otherwise "
             "compare several seeds, or put a floor on p, as in priors={'p': pm.Uniform.dist(0.05, 1)}."

@@ -7,6 +7,7 @@ import pymc as pm
 import xarray as xr
 
 from bnp_ecology.errors import ConvergenceWarning, DataError, IdentifiabilityWarning, warn
+from bnp_ecology.heterogeneity.label_switching import looks_scrambled
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.reported import reported_variables
 from bnp_ecology.sampling import diagnostics
@@ -45,7 +46,7 @@ class Verdict:
         """The one that ``fit`` recorded. Draws from elsewhere are judged now, with the warnings."""
         if _ATTRIBUTE in fit.attrs:
             return cls(**json.loads(fit.attrs[_ATTRIBUTE]))
-        if model is None and {"labels", "weights_uniform"} & set(fit["posterior"].data_vars):
+        if model is None and looks_scrambled(fit["posterior"].data_vars):
             raise DataError("these draws of a Dirichlet process do not hold their model. Pass it as model=.")
         reported = reported_variables(model) if model else [str(name) for name in fit["posterior"].data_vars]
         verdict = cls.judge(fit, posterior, reported)

@@ -10,6 +10,7 @@ from oracles import assert_mean
 from scipy import integrate, special, stats
 
 import bnp_ecology as be
+from bnp_ecology.heterogeneity.naming import form_named
 from bnp_ecology.models.building import specification_of
 from bnp_ecology.models.posterior import Posterior
 
@@ -120,3 +121,15 @@ def test_nuts_gets_the_right_gradient(form):
         for name, value in point.items()
     ]
     np.testing.assert_allclose(gradient(point), differences, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "name", ["homogeneous", "finite:2", "finite:3:estimated", "dp", "dp:crp", "beta", "logit-normal"]
+)
+def test_a_form_names_the_variables_and_dimensions_that_it_declares(name):
+    form = form_named(name)
+    model = be.occupancy_model(be.OccupancyData.from_counts(COUNTS), form)
+    declared = {key: tuple(model.named_vars_to_dims.get(key, ())) for key in model.named_vars}
+    del declared["y"]
+    assert declared == {key: form.dims.get(key, ()) for key in declared}
+    assert [form.labels] == ([key for key, dims in declared.items() if dims == ("unit",)] or [None])

@@ -1,10 +1,9 @@
-"""Labels for a CRP model, drawn after the sampler has summed them out."""
+"""Labels for a form that keeps them, drawn after the sampler has summed them out."""
 
 import numba
 import numpy as np
 import xarray as xr
 
-from bnp_ecology.heterogeneity import DirichletProcess
 from bnp_ecology.models.posterior import Posterior, row_parts
 from bnp_ecology.models.specification import Specification
 
@@ -26,14 +25,11 @@ def _deal(
             labels[draw, unit] = group
 
 
-def has_labels(specification: Specification) -> bool:
-    return isinstance(specification.form, DirichletProcess) and specification.form.method == "crp"
-
-
 def with_labels_if_needed(
     specification: Specification, draws: xr.Dataset, rng: np.random.Generator
 ) -> xr.Dataset:
-    if not has_labels(specification):
+    form = specification.form
+    if form.labels is None:
         return draws
     posterior = Posterior(specification, draws).heaviest_first()
     examples, row_of_unit = specification.pool.examples, specification.unit_index
@@ -42,6 +38,8 @@ def with_labels_if_needed(
         units = np.flatnonzero((row_of_unit >= part.start) & (row_of_unit < part.stop))
         for piece in posterior.pieces(examples[part]):
             _deal(rng, piece.membership, piece.draws, units, row_of_unit[units] - part.start, labels)
-    groups = np.array([np.count_nonzero(np.bincount(draw)) for draw in labels])
-    posterior = posterior.with_variable("labels", labels, "unit").with_variable("n_groups", groups)
+    posterior = posterior.with_variable(form.labels, labels)
+    if form.group_count:
+        groups = np.array([np.count_nonzero(np.bincount(draw)) for draw in labels])
+        posterior = posterior.with_variable(form.group_count, groups)
     return posterior.dataset.assign_coords(unit=specification.units)
