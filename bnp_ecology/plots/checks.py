@@ -16,7 +16,11 @@ _REPLICATES = 400
 
 def predictive_check(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
     """How many units were detected once, twice and so on, beside the 95% range that the model predicts."""
-    posterior, ax = Posterior.of(fit, model).thinned(_REPLICATES), style.axes(ax)
+    return draw_predictive_check(Posterior.of(fit, model), ax)
+
+
+def draw_predictive_check(posterior: Posterior, ax: Axes | None) -> Axes:
+    posterior, ax = posterior.thinned(_REPLICATES), style.axes(ax)
     data = posterior.specification.data
 
     def tally(y: np.ndarray) -> np.ndarray:

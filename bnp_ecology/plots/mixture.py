@@ -8,15 +8,19 @@ from matplotlib.ticker import FormatStrFormatter, MaxNLocator
 
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.plots import style
-from bnp_ecology.results import summaries
 from bnp_ecology.results.detection import spread_of_detection
+from bnp_ecology.results.summaries import group_count_shares
 
 _POINTS = 2000
 
 
 def n_groups(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
     """The posterior of the number of groups of a Dirichlet process."""
-    shares, ax = summaries.n_groups(fit, model=model), style.axes(ax)
+    return draw_n_groups(Posterior.of(fit, model), ax)
+
+
+def draw_n_groups(posterior: Posterior, ax: Axes | None) -> Axes:
+    shares, ax = group_count_shares(posterior), style.axes(ax)
     ax.bar(shares.index, shares, color=style.BLUE)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     last = shares.index[shares.cumsum() >= 0.998][0]
@@ -26,7 +30,11 @@ def n_groups(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None
 
 def detection(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
     """The share of units whose detection is at most each value, with its 95% band."""
-    posterior, ax = Posterior.of(fit, model), style.axes(ax)
+    return draw_detection(Posterior.of(fit, model), ax)
+
+
+def draw_detection(posterior: Posterior, ax: Axes | None) -> Axes:
+    ax = style.axes(ax)
     spread = spread_of_detection(posterior.thinned(2 * _POINTS), 0.95)
     ax.fill_between(
         spread["p"],
@@ -52,7 +60,11 @@ def detection(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | Non
 
 def ridge(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
     """Draws of ``psi`` or ``phi`` against mean detection: the less is seen, the more must be there."""
-    posterior, ax = Posterior.of(fit, model), style.axes(ax)
+    return draw_ridge(Posterior.of(fit, model), ax)
+
+
+def draw_ridge(posterior: Posterior, ax: Axes | None) -> Axes:
+    ax = style.axes(ax)
     upper = float(posterior.headline().quantile(0.975))
     posterior = posterior.thinned(_POINTS)
     p, weights = posterior.groups_at_average()

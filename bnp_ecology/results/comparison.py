@@ -1,6 +1,6 @@
 """The table that compares models."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,8 @@ import xarray as xr
 from bnp_ecology.errors import DataError
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.results.criteria import waic_scores
+from bnp_ecology.results.opened import OpenedFit
 from bnp_ecology.results.summaries import headline_estimate
-from bnp_ecology.sampling.verdict import Verdict
 
 
 def compare(fits: Mapping[str, xr.DataTree], *, model: Mapping[str, pm.Model] | None = None) -> pd.DataFrame:
@@ -22,11 +22,14 @@ def compare(fits: Mapping[str, xr.DataTree], *, model: Mapping[str, pm.Model] | 
     """
     if not isinstance(fits, Mapping) or isinstance(fits, xr.DataTree) or not fits:
         raise DataError('compare takes fits by name, as in compare({"NP": one, "FM2": another}).')
+    return comparison_of((name, OpenedFit(fit, (model or {}).get(name))) for name, fit in fits.items())
+
+
+def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
     rows, pointwise = {}, {}
     reference: tuple[str, Posterior] | None = None
-    for name, fit in fits.items():
-        built = (model or {}).get(name)
-        posterior = Posterior.of(fit, built)
+    for name, opened in fits:
+        posterior = opened.posterior
         reference = reference or (name, posterior)
         specification, other = posterior.specification, reference[1].specification
         if specification.process.name != other.process.name or not np.array_equal(
@@ -41,7 +44,7 @@ def compare(fits: Mapping[str, xr.DataTree], *, model: Mapping[str, pm.Model] | 
         rows[name] = {
             **headline_estimate(posterior),
             **{f"waic_{kind}": score.deviance(specification.pool.counts) for kind, score in scores.items()},
-            "converged": not Verdict.of(fit, posterior, built).problems,
+            "converged": not opened.verdict.problems,
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
     best = pointwise[table["waic_marginal"].idxmin()]

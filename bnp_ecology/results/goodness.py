@@ -125,7 +125,11 @@ def goodness_of_fit(
     """
     if not isinstance(replicates, int | np.integer) or replicates < 20:
         raise DataError(f"replicates must be a whole number of at least 20, not {replicates!r}.")
-    posterior = Posterior.of(fit, model).thinned(replicates)
+    return checks_of(Posterior.of(fit, model), replicates, random_seed)
+
+
+def checks_of(posterior: Posterior, replicates: int = 400, random_seed: Any = 0) -> pd.DataFrame:
+    posterior = posterior.thinned(replicates)
     specification, checks = posterior.specification, dict(_CHECKS)
     if not isinstance(specification.data, CaptureData):
         del checks["m-array"]

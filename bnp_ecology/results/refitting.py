@@ -10,12 +10,11 @@ import xarray as xr
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import Form
 from bnp_ecology.models.building import is_as_built
-from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
+from bnp_ecology.results.opened import OpenedFit
 from bnp_ecology.results.summaries import headline_estimate
 from bnp_ecology.sampling.fitting import refit
 from bnp_ecology.sampling.settings import Settings
-from bnp_ecology.sampling.verdict import Verdict
 
 
 def why_not_refittable(fit: xr.DataTree, specification: Specification, model: pm.Model | None) -> str:
@@ -63,9 +62,14 @@ def sensitivity(
     on ``p`` (the base measure), and a floor on ``p``. ``priors`` gives your own changes by name, as in
     ``{"floor": {"p": pm.Uniform.dist(0.02, 1)}}``. The first row is the fit itself.
     """
-    posterior = Posterior.of(fit, model)
-    specification = posterior.specification
-    if reason := why_not_refittable(fit, specification, model):
+    return sensitivity_of(OpenedFit(fit, model), priors, cores)
+
+
+def sensitivity_of(
+    opened: OpenedFit, priors: Mapping[str, Mapping[str, Any]] | None, cores: int | None
+) -> pd.DataFrame:
+    specification = opened.posterior.specification
+    if reason := why_not_refittable(opened.fit, specification, opened.model):
         raise DataError(f"sensitivity has to fit the model again, but {reason}.")
     if priors is None:
         changes = specification.form.other_priors(specification.priors)
@@ -76,18 +80,16 @@ def sensitivity(
         }
     elif not all(isinstance(change, Mapping) for change in priors.values()):
         raise DataError('priors takes changes by name, as in {"floor": {"p": pm.Uniform.dist(0.02, 1)}}.')
-    rows = {
-        "as fitted": {
-            **headline_estimate(posterior),
-            "converged": not Verdict.of(fit, posterior, model).problems,
-        }
-    }
+    rows = {"as fitted": _row(opened)}
     for label, change in priors.items():
-        other = variant(fit, specification, specification.form, change, cores)
-        rows[label] = {**headline_estimate(Posterior.of(other)), "converged": not Verdict.of(other).problems}
+        rows[label] = _row(OpenedFit(variant(opened.fit, specification, specification.form, change, cores)))
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("prior")
     table.attrs["parameter"] = specification.process.headline
     return table
+
+
+def _row(opened: OpenedFit) -> dict[str, Any]:
+    return {**headline_estimate(opened.posterior), "converged": not opened.verdict.problems}
 
 
 def _label(change: Mapping[str, Any]) -> str:

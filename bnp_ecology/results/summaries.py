@@ -33,7 +33,10 @@ def headline_estimate(posterior: Posterior) -> dict[str, float]:
 
 def n_groups(fit: xr.DataTree, *, model: pm.Model | None = None) -> pd.Series:
     """The posterior probability of each number of groups that hold at least one unit."""
-    posterior = Posterior.of(fit, model)
+    return group_count_shares(Posterior.of(fit, model))
+
+
+def group_count_shares(posterior: Posterior) -> pd.Series:
     if (name := posterior.specification.form.group_count) is None:
         title = posterior.specification.form.title
         raise DataError(f"only a Dirichlet process learns its number of groups, and this fit is: {title}.")
