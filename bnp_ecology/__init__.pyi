@@ -30,9 +30,9 @@ from .models.simulators import simulate_captures as simulate_captures
 from .models.simulators import simulate_dynamic_occupancy as simulate_dynamic_occupancy
 from .models.simulators import simulate_multistate as simulate_multistate
 from .models.simulators import simulate_occupancy as simulate_occupancy
-from .plots.page import report as report
 from .processes.cjs.process import CJS as CJS
 from .processes.occupancy.process import Occupancy as Occupancy
+from .reporting.page import report as report
 from .results.comparison import compare as compare
 from .results.criteria import loo as loo
 from .results.criteria import waic as waic

@@ -128,7 +128,7 @@ def fit(arguments: Namespace) -> int:
 
 def report(arguments: Namespace) -> int:
     # Imported here, so that the other commands do not wait for Matplotlib.
-    from bnp_ecology.plots import page
+    from bnp_ecology.reporting import page
 
     *_, result = _fit_one(arguments)
     if result.attrs.get("interrupted"):

@@ -11,7 +11,8 @@ import pytest
 from cases import sites
 
 import bnp_ecology as be
-from bnp_ecology.plots.wording import findings
+from bnp_ecology.reporting.findings import Findings
+from bnp_ecology.reporting.wording import judgements
 
 HOSTILE = "<script>document.title='ran'</script>$\\frac$"
 
@@ -93,6 +94,7 @@ def test_a_single_better_model_is_named_with_its_own_estimate():
         {"median": [0.3, 0.6], "lower": [0.25, 0.5], "upper": [0.35, 0.7], "delta": [20.0, 0.0]},
         index=["Homogeneous", "Beta mixture"],
     ).assign(delta_se=5.0, converged=True)
-    verdict = SimpleNamespace(problems=[], cautions=[])
-    choice = findings("Homogeneous", verdict, comparison, pd.DataFrame({"passed": [True]}), None)[-1]
+    main = SimpleNamespace(verdict=SimpleNamespace(problems=[], cautions=[]))
+    checks = pd.DataFrame({"passed": [True]})
+    choice = judgements(Findings(main, "Homogeneous", pd.DataFrame(), comparison, checks, None, "", ()))[-1]
     assert "the one other model that the data support (Beta mixture), the median is 0.600" in repr(choice)

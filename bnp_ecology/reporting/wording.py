@@ -3,13 +3,11 @@
 from typing import NamedTuple
 
 import pandas as pd
-import xarray as xr
 
 from bnp_ecology.errors import plural
 from bnp_ecology.heterogeneity import Homogeneous
-from bnp_ecology.models.specification import Specification
+from bnp_ecology.reporting.findings import Findings
 from bnp_ecology.results.formatting import number
-from bnp_ecology.sampling.verdict import Verdict
 
 # Models within this of the best WAIC are ones that the data do not tell apart.
 _SIMILAR_WAIC = 4
@@ -33,7 +31,7 @@ REFERENCES = (
 )
 
 
-class Finding(NamedTuple):
+class Judgement(NamedTuple):
     question: str
     is_fine: bool
     answer: str
@@ -44,7 +42,7 @@ def _span(values: pd.Series) -> str:
     return f"is {low}" if low == high else f"runs from {low} to {high}"
 
 
-def _robustness(question: str, table: pd.DataFrame, own: pd.Series, among: str) -> Finding:
+def _robustness(question: str, table: pd.DataFrame, own: pd.Series, among: str) -> Judgement:
     moved = (
         (table[["median", "lower", "upper"]] - own[["median", "lower", "upper"]].astype(float)).abs().max()
     )
@@ -52,30 +50,26 @@ def _robustness(question: str, table: pd.DataFrame, own: pd.Series, among: str) 
     shifting = [names[name] for name in moved.index[moved > _NOTABLE_SHIFT * (own["upper"] - own["lower"])]]
     ranges = f"{among}, the median {_span(table['median'])} and the upper limit {_span(table['upper'])}."
     if not shifting:
-        return Finding(question, True, f"Little. {ranges}")
+        return Judgement(question, True, f"Little. {ranges}")
     verb = "does" if len(shifting) == 1 else "do"
-    return Finding(
+    return Judgement(
         question,
         False,
         f"Yes, {' and '.join(shifting)} {verb}. {ranges} Report that range beside the estimate.",
     )
 
 
-def findings(
-    name: str,
-    verdict: Verdict,
-    comparison: pd.DataFrame,
-    checks: pd.DataFrame,
-    sensitivity: pd.DataFrame | None,
-) -> list[Finding]:
+def judgements(findings: Findings) -> list[Judgement]:
+    name, comparison, checks = findings.name, findings.comparison, findings.checks
+    verdict, sensitivity = findings.main.verdict, findings.sensitivity
     own, failed = comparison.loc[name], checks[~checks["passed"]]
     found = [
-        Finding(
+        Judgement(
             "Did the computation work?",
             not verdict.problems,
             " ".join(verdict.problems) or "Yes. The chains agree, and have enough effective draws.",
         ),
-        Finding(
+        Judgement(
             "Does the model fit the data?",
             failed.empty,
             " ".join(["Not fully.", *failed["reading"]])
@@ -86,7 +80,7 @@ def findings(
     if own["delta"] > _SIMILAR_WAIC:
         best = comparison["delta"].idxmin()
         found.append(
-            Finding(
+            Judgement(
                 "Is there a better model?",
                 False,
                 f"Yes. {best} has a WAIC lower by {own['delta']:.1f} (standard error {own['delta_se']:.1f}).",
@@ -104,10 +98,13 @@ def findings(
                 "Do the priors matter?", usable, own, f"Across {plural(len(usable), 'choice')} of prior"
             )
         )
-    return found + [Finding("Can the data decide it alone?", False, caution) for caution in verdict.cautions]
+    found += [Judgement("Can the data decide it alone?", False, caution) for caution in verdict.cautions]
+    found += [Judgement("Can the data separate the parameters?", False, text) for text in findings.confounded]
+    return found
 
 
-def on_heterogeneity(comparison: pd.DataFrame, noun: str) -> str:
+def on_heterogeneity(findings: Findings) -> str:
+    comparison, noun = findings.comparison, findings.specification.data.unit_noun
     if (title := Homogeneous().title) not in comparison.index or len(comparison) < 2:
         return ""
     plain = comparison.loc[title]
@@ -123,7 +120,8 @@ def on_heterogeneity(comparison: pd.DataFrame, noun: str) -> str:
     )
 
 
-def methods(fit: xr.DataTree, specification: Specification, table: pd.DataFrame) -> str:
+def methods(findings: Findings) -> str:
+    fit, specification, table = findings.main.fit, findings.specification, findings.summary
     data, sizes = specification.data, fit["posterior"].sizes
     formulas = "; ".join(
         f"{name} ~ {text.split('~')[-1].strip()}" for name, text in specification.formulas.items()

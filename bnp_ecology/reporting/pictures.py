@@ -1,0 +1,76 @@
+"""A report's figures, with their captions, as text that a page can hold."""
+
+import base64
+import io
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from bnp_ecology.plots import checks, effects, intervals, mixture, style
+from bnp_ecology.reporting.findings import Findings
+
+
+class Picture(NamedTuple):
+    source: str
+    caption: str
+
+
+def _picture(draw: Callable[..., Any], caption: str, height: float = style.SIZE[1]) -> Picture:
+    figure, buffer = Figure((style.SIZE[0], height), layout="constrained"), io.BytesIO()
+    draw(ax=figure.subplots())
+    figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None})
+    return Picture("data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode(), caption)
+
+
+def of_comparison(findings: Findings) -> Picture:
+    table = findings.comparison
+    return _picture(
+        partial(intervals.estimates, table), "The estimate under each model.", intervals.height_for(table)
+    )
+
+
+def of_effects(findings: Findings) -> list[Picture]:
+    return [
+        _picture(
+            partial(effects.effect, findings.main.fit, covariate, parameter, model=findings.main.model),
+            f"{style.meaning(parameter)} by {covariate}, "
+            "with its 95% interval and other covariates at typical values.",
+        )
+        for parameter, predictor in findings.specification.predictors.items()
+        for covariate in predictor.design.frame
+    ]
+
+
+def of_detection(findings: Findings) -> list[Picture]:
+    noun = findings.specification.data.unit_noun
+    captions = {
+        mixture.draw_detection: f"How detection is spread over the {noun}s. "
+        "A single step would mean that all are alike.",
+        mixture.draw_ridge: "Each point is one answer that the data allow. "
+        "The harder detection is, the more must have been missed.",
+    }
+    if findings.specification.form.group_count:
+        captions[mixture.draw_n_groups] = (
+            "How many groups the model uses to describe that spread. "
+            f"Small extra groups come cheaply, so this is not a count of kinds of {noun}."
+        )
+    return [_picture(partial(draw, findings.main.posterior), caption) for draw, caption in captions.items()]
+
+
+def of_checks(findings: Findings) -> Picture:
+    return _picture(
+        partial(checks.draw_predictive_check, findings.main.posterior),
+        "The observed numbers should mostly fall within the predicted ranges.",
+    )
+
+
+def of_sensitivity(findings: Findings) -> Picture | None:
+    if (table := findings.sensitivity) is None:
+        return None
+    return _picture(
+        partial(intervals.sensitivity, table),
+        "The shaded band is the interval as fitted.",
+        intervals.height_for(table),
+    )
