@@ -88,7 +88,7 @@ class Prior:
             return pt.as_tensor(self.numbers[0], dtype="float64")
         model = pm.modelcontext(None)
         shape = tuple(len(model.coords[dim]) for dim in dims)
-        given = self.custom.type.shape if self.family == "custom" else ()
+        given = self.custom.type.shape if self.custom is not None else ()
         if given and given != shape[max(0, len(shape) - len(given)) :]:
             raise DataError(f"the prior for {name!r} has shape {given}, but {name!r} has shape {shape}.")
         return model.register_rv(self.distribution(shape), name, dims=dims or None)

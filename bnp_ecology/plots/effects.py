@@ -16,6 +16,7 @@ from bnp_ecology.results.prediction import predict
 
 _POINTS = 60
 _FEW_VALUES = 6
+_MOST_LABELS = 60
 
 
 def _rows(predictor: Predictor, covariate: str) -> tuple[pd.DataFrame, bool]:
@@ -30,12 +31,35 @@ def _rows(predictor: Predictor, covariate: str) -> tuple[pd.DataFrame, bool]:
             typical[name] = pd.Series(weights).groupby(values.to_numpy()).sum().idxmax()
         else:
             typical[name] = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
+    if len(factors := _factors_shown(predictor, covariate)) > 1:
+        combinations = frame[factors].drop_duplicates().sort_values(factors, ignore_index=True)
+        return pd.DataFrame(typical | dict(combinations.items())), True
     seen = design.levels.get(covariate) or sorted(frame[covariate].unique())
     discrete = covariate in design.levels or len(seen) <= _FEW_VALUES or f"C({covariate}" in design.text
     discrete |= covariate in design.syntax.groupings
     return pd.DataFrame(
         typical | {covariate: seen if discrete else np.linspace(float(seen[0]), float(seen[-1]), _POINTS)}
     ), discrete
+
+
+def _factors_shown(predictor: Predictor, covariate: str) -> list[str]:
+    """The covariate, with the factors that it is nested in: without them its levels have no effect."""
+    if covariate in predictor.design.syntax.variables:
+        return [covariate]
+    return min((list(g.factors) for g in predictor.groupings if covariate in g.factors), key=len)
+
+
+def _label_levels(ax: Axes, rows: pd.DataFrame) -> None:
+    ax.set_xlim(-0.5, len(rows) - 0.5)
+    if len(rows) > _MOST_LABELS:
+        ax.set_xticks([])
+        return
+    names = [
+        style.as_text(":".join(f"{value:g}" if isinstance(value, float) else value for value in row))
+        for row in rows.itertuples(index=False)
+    ]
+    slanted: dict[str, Any] = {"rotation": 40, "ha": "right"} if sum(map(len, names)) > 40 else {}
+    ax.set_xticks(range(len(rows)), names, **slanted)
 
 
 def effect(
@@ -65,6 +89,7 @@ def effect(
             f"{known or 'this fit has none'}."
         )
     rows, discrete = _rows(predictors[using[0]], covariate)
+    shown = _factors_shown(predictors[using[0]], covariate)
     table, ax = predict(fit, using[0], rows, model=model), style.axes(ax)
     series = (
         [("", table)]
@@ -97,13 +122,8 @@ def effect(
                 label=label,
             )
     if discrete:
-        names = [
-            style.as_text(f"{value:g}" if isinstance(value, float) else value) for value in rows[covariate]
-        ]
-        slanted: dict[str, Any] = {"rotation": 40, "ha": "right"} if sum(map(len, names)) > 40 else {}
-        ax.set_xticks(range(len(rows)), names, **slanted)
-        ax.set_xlim(-0.5, len(rows) - 0.5)
+        _label_levels(ax, rows[shown])
     if len(series) > 1:
         ax.legend(frameon=False, title="state")
-    ax.set(xlabel=style.as_text(covariate), ylabel=style.meaning(using[0]))
+    ax.set(xlabel=style.as_text(":".join(shown)), ylabel=style.meaning(using[0]))
     return ax

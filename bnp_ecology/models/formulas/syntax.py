@@ -81,7 +81,10 @@ def _check_ordinary(node: Node) -> None:
 
 
 def _formula(text: str) -> SimpleFormula:
-    formula = Formula(text)
+    try:
+        formula = Formula(text)
+    except TypeError:
+        raise SyntaxError("an operator has no terms to work on, as in (x - x) / z.") from None
     if not isinstance(formula, SimpleFormula):
         raise SyntaxError("it has more than one part")
     return formula
