@@ -28,6 +28,7 @@ PROCESSES = {
         "survival and movement between states (Arnason-Schwarz)", "captures", ("phi", "movement", "p"), True
     ),
 }
+FORMULAS = tuple(dict.fromkeys(name for flags in PROCESSES.values() for name in flags.formulas))
 
 
 class _Parser(ArgumentParser):
@@ -247,6 +248,9 @@ def _add_studies(commands: Any) -> None:
     )
     calibrate.set_defaults(command="studying:calibrate")
     calibrate.add_argument("process", nargs="?", choices=list(PROCESSES), help="(all)")
+    for name in FORMULAS:
+        on_design = f"a formula for {name} in x (by unit), w (by occasion too) and the factors g and h"
+        calibrate.add_argument(f"--{name}", metavar="FORMULA", help=on_design)
     _add_running(calibrate, 500)
 
     paper = commands.add_parser("paper", help="make every table and figure of the paper")

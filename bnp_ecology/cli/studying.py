@@ -158,17 +158,34 @@ def batch(arguments: Namespace) -> int:
     return _status(results)
 
 
+def _formulas_to_calibrate(arguments: Namespace) -> dict[str, dict[str, str]]:
+    """By process. If none is named, each takes the formulas for its own parameters, or else is left out."""
+    given = {name: text for name in parser.FORMULAS if (text := getattr(arguments, name)) is not None}
+    if arguments.process:
+        return {arguments.process: given}
+    own = {
+        process: {name: text for name, text in given.items() if name in flags.formulas}
+        for process, flags in parser.PROCESSES.items()
+    }
+    return {process: formulas for process, formulas in own.items() if formulas or not given}
+
+
 def calibrate(arguments: Namespace) -> int:
     folder, parts = _folder(arguments), []
     with _running(arguments) as running:
-        for process in [arguments.process] if arguments.process else parser.PROCESSES:
+        for process, formulas in _formulas_to_calibrate(arguments).items():
             forms = {
                 form.title: form for form in (*rival_forms(PROCESSES[process]), FiniteMixture(2, "estimated"))
             }
             forms["Dirichlet process, CRP"] = DirichletProcess("crp")
             parts.append(
                 studies.calibrate(
-                    process, forms, arguments.replicates, path=folder / "calibration.jsonl", **running
+                    process,
+                    forms,
+                    arguments.replicates,
+                    formulas=formulas,
+                    path=folder / "calibration.jsonl",
+                    **running,
                 )
             )
     results = pd.concat(parts, ignore_index=True)

@@ -1,7 +1,7 @@
 """Simulation-based calibration: a truth from the prior should rank uniformly among its posterior's draws."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
@@ -27,22 +27,40 @@ UNITS, OCCASIONS = 80, 6
 _RANKS, _BINS, _THINNING = 100, 10, 5
 
 
+def _covariates() -> dict[str, Any]:
+    """The same for every replicate. No covariate is centred, so that a fault in centring shows."""
+    rng = np.random.default_rng(0)
+    factors = {
+        name: [f"{name}{level + 1}" for level in rng.permutation(UNITS) % levels]
+        for name, levels in (("g", 8), ("h", 5))
+    }
+    return {
+        "covariates": {"x": rng.normal(0.5, 1, UNITS)} | factors,
+        "visit_covariates": {"w": rng.normal(-0.3, 0.7, (UNITS, OCCASIONS))},
+    }
+
+
 def _data(process: str, y: np.ndarray | None = None) -> Histories:
     """These histories on the calibration's design, which has missing visits or staggered first captures."""
     unit, occasion = np.ogrid[:UNITS, :OCCASIONS]
     if PROCESSES[process].data_class is OccupancyData:
         y = np.where((unit + 2 * occasion) % 9 == 0, -1, 0) if y is None else y
-        return OccupancyData(np.where(y < 0, np.nan, y), seasons=3 if process == "dynamic" else None)
+        return OccupancyData(
+            np.where(y < 0, np.nan, y), seasons=3 if process == "dynamic" else None, **_covariates()
+        )
     states = 2 if process == "multistate" else None
     y = (occasion == unit % 3) * (1 + unit % (states or 1)) if y is None else y
-    return CaptureData(y, intervals=[1, 1, 2, 1, 1], states=states)
+    return CaptureData(y, intervals=[1, 1, 2, 1, 1], states=states, **_covariates())
 
 
 def _monitored(posterior: Posterior) -> dict[str, np.ndarray]:
-    """The reported variables, mean detection, and the log-likelihood, which tests them all together."""
+    """The reported variables, a few random effects, mean detection, and the log-likelihood of them all."""
     specification = posterior.specification
     names = [name for name in specification.reported if name in posterior.dataset]
     found = {name: chains.ravel() for name, chains in scalars(posterior.dataset, names).items()}
+    for grouping in (g for predictor in specification.predictors.values() for g in predictor.groupings):
+        ends = posterior.dataset[grouping.terms].isel({f"{grouping.name}_level": [0, -1]})
+        found |= {name: chains.ravel() for name, chains in scalars(ends, grouping.terms).items()}
     total = np.zeros(posterior.size)
     for piece in posterior.pieces(specification.pool.examples):
         total[piece.draws] = piece.log_mixed @ specification.pool.counts
@@ -50,11 +68,11 @@ def _monitored(posterior: Posterior) -> dict[str, np.ndarray]:
     return found | {"mean p": (p * weights).sum(axis=1), "log-likelihood": total}
 
 
-def _replicate(process: str, form: Form, truth: Mapping[str, np.ndarray], seed: int) -> Row:
-    specification, rng = (
-        Specification(PROCESSES[process], _data(process, truth["y"]), form),
-        np.random.default_rng(seed),
-    )
+def _replicate(
+    process: str, form: Form, options: Mapping[str, Any], truth: Mapping[str, np.ndarray], seed: int
+) -> Row:
+    specification = Specification(PROCESSES[process], _data(process, truth["y"]), form, **options)
+    rng = np.random.default_rng(seed)
     fit, row = timed_fit(specification, _RANKS * _THINNING, seed, chains=1)
     drawn = _monitored(Posterior(specification, fit["posterior"].to_dataset()).thinned(_RANKS))
     values = {name: np.asarray(value)[None, None] for name, value in truth.items() if name != "y"}
@@ -69,11 +87,24 @@ def _replicate(process: str, form: Form, truth: Mapping[str, np.ndarray], seed: 
     return row | {"status": "ok", "ranks": ranks}
 
 
+def _departures(specification: Specification, given: Iterable[str]) -> list[str]:
+    """The formulas and the given priors as text, so that a journal never takes one model for another."""
+    found = [f"{name}={text}" for name, text in sorted(specification.formulas.items())]
+    for name in sorted(given):
+        prior = specification.priors[name]
+        # A distribution of the user's own is known only by its draws.
+        draws = () if prior.custom is None else pm.draw(prior.custom, 2, random_seed=0, mode="FAST_COMPILE")
+        found.append(f"{name}={prior.family}{prior.numbers or np.ravel(draws).tolist()}")
+    return found
+
+
 def calibrate(
     process: str,
     forms: Sequence[Form] | Mapping[str, Form],
     replicates: int = 500,
     *,
+    formulas: Mapping[str, str | None] | None = None,
+    priors: Mapping[str, Any] | None = None,
     random_seed: int = 0,
     path: str | os.PathLike[str] | None = None,
     executor: Executor | int | None = None,
@@ -81,23 +112,27 @@ def calibrate(
 ) -> pd.DataFrame:
     """Draws truths and data from each PyMC model's prior, fits them, and ranks each truth among 99 draws.
 
-    The arguments are those of :func:`run`. Give the result to :func:`summarise_calibration`.
+    ``formulas`` gives a formula by parameter, as in ``{"psi": "~ x + (1 + x | g)", "p": "~ w"}``. The
+    design has the covariate ``x`` by unit, ``w`` by unit and occasion, and the crossed factors ``g`` and
+    ``h``, with 8 and 5 levels. ``priors`` is as for a factory.
+
+    The other arguments are those of :func:`run`. Give the result to :func:`summarise_calibration`.
     """
     if process not in PROCESSES:
         raise DataError(f"the process must be one of {', '.join(PROCESSES)}, not {process!r}.")
-    tasks = {}
+    tasks, options = {}, {"formulas": formulas, "priors": priors}
     for name, form in by_name(forms).items():
-        model = build(Specification(PROCESSES[process], _data(process), form))
+        specification = Specification(PROCESSES[process], _data(process), form, **options)
+        model, departures = build(specification), _departures(specification, priors or ())
+        seed = partial(seed_for, random_seed, process, form, *departures)
         variables = [*model.basic_RVs, *model.deterministics]
-        truths = pm.draw(
-            variables, replicates + 1, random_seed=seed_for(random_seed, process, form), mode="FAST_COMPILE"
-        )
+        truths = pm.draw(variables, replicates + 1, random_seed=seed(), mode="FAST_COMPILE")
         for replicate in range(replicates):
             truth = {
                 variable.name: values[replicate] for variable, values in zip(variables, truths, strict=True)
             }
-            work = partial(_replicate, process, form, truth, seed_for(random_seed, process, form, replicate))
-            tasks[f"{process} {name} {form} {replicate}"] = Task(
+            work = partial(_replicate, process, form, options, truth, seed(replicate))
+            tasks[" ".join([process, name, str(form), *departures, str(replicate)])] = Task(
                 {"process": process, "model": name, "replicate": replicate}, work
             )
     return execute(
