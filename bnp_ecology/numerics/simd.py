@@ -10,9 +10,9 @@ from numba.extending import intrinsic
 from bnp_ecology.numerics.compiled import inlined
 
 _LOG_2 = math.log(2)
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))
-_ATANH_SERIES = tuple(2 / power for power in range(1, 18, 2))
-_BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))
+ATANH_SERIES = tuple(2 / power for power in range(1, 18, 2))
+BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 @intrinsic
@@ -42,7 +42,7 @@ def vexp(x: float) -> float:
     x = 700.0 if x > 700.0 else x
     twos = np.floor(x * (1 / _LOG_2) + 0.5)
     r = x - twos * _LOG_2
-    c, r2 = _EXP_SERIES, r * r
+    c, r2 = EXP_SERIES, r * r
     series = _cubic(c, 0, r, r2) + r2 * r2 * (_cubic(c, 4, r, r2) + r2 * r2 * _cubic(c, 8, r, r2))
     return series * _from_bits((np.int64(np.int32(twos)) + 1023) << 52)
 
@@ -51,10 +51,10 @@ def vexp(x: float) -> float:
 def vlog(x: float) -> float:
     """A very negative number, but a finite one, where ``x`` has underflowed or is not a number."""
     bits = _as_bits(x)
-    twos = (bits - _BITS_OF_ROOT_HALF) >> 52
+    twos = (bits - BITS_OF_ROOT_HALF) >> 52
     mantissa = _from_bits(bits - (twos << 52))
     z = (mantissa - 1) / (mantissa + 1)
-    s, c = z * z, _ATANH_SERIES
+    s, c = z * z, ATANH_SERIES
     s2 = s * s
     series = _cubic(c, 0, s, s2) + s2 * s2 * (_cubic(c, 4, s, s2) + s2 * s2 * c[8])
     return z * series + np.int32(twos) * _LOG_2 if x > 1e-300 else -1e30
