@@ -1,0 +1,126 @@
+"""A process as a hidden chain: the one description from which everything else is derived."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from bnp_ecology.data.captures import first_captures
+from bnp_ecology.errors import DataError
+from bnp_ecology.likelihoods.parameters import Parameter
+from bnp_ecology.numerics.expressions import Expression, Term, evaluate, symbol, symbols_in
+
+type Matrix = Sequence[Sequence[Term]]
+
+P, INTERVAL = symbol("p", 0), symbol("interval", 0)
+
+
+class Description(NamedTuple):
+    """The chances, as expressions of the parameters."""
+
+    initial: Matrix  # (code at first capture, state), or one row
+    transition: Matrix  # (state, next state), or no rows where there is one season
+    emission: Matrix  # (state, code)
+
+
+class HiddenChain(ABC):
+    """A unit has a hidden state, which may change between seasons and gives a code on each occasion.
+
+    ``initial``, ``transition`` and ``emission`` use plain arithmetic on ``at``, which has each parameter by
+    name at the step in hand, the unit's detection as ``at.p``, and the time to the next season as
+    ``at.interval``. Code 0 is no detection.
+    """
+
+    # If so, a history starts at the first capture, and ``initial`` has a row for each code from 1.
+    conditions_on_first_capture: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[Parameter, ...]: ...
+
+    @property
+    def coords(self) -> dict[str, Sequence[str]]:
+        """The labels of the parameters' own dimensions."""
+        return {}
+
+    @abstractmethod
+    def initial(self, at: Any) -> Sequence[Any]:
+        """The chance of each state."""
+
+    def transition(self, at: Any) -> Matrix:
+        """For each state, the chance of each state in the next season."""
+        return []
+
+    @abstractmethod
+    def emission(self, at: Any) -> Matrix:
+        """For each state, the chance of each code."""
+
+    def visits_by_season(self, occasions: int) -> tuple[int, ...]:
+        return (occasions,)
+
+    @property
+    def season_intervals(self) -> tuple[float, ...]:
+        """The times between seasons, unless all are 1."""
+        return ()
+
+    def shape_of(self, parameter: Parameter) -> tuple[int, ...]:
+        return tuple(len(self.coords[dim]) for dim in parameter.dims)
+
+    def start_of(self, y: np.ndarray) -> np.ndarray:
+        """The occasion that each history conditions on, or -1."""
+        return first_captures(y) if self.conditions_on_first_capture else np.full(len(y), -1)
+
+    def described(self, entries: Callable[[Parameter], Sequence[Term]], p: Term) -> Description:
+        """With these expressions for the flattened entries of each parameter."""
+        values = {
+            parameter.name: np.array(entries(parameter), object).reshape(self.shape_of(parameter))[()]
+            for parameter in self.parameters
+        }
+        at = SimpleNamespace(**values, p=p, interval=INTERVAL if self.season_intervals else 1)
+        initial = self.initial(at) if self.conditions_on_first_capture else [self.initial(at)]
+        return Description(*map(_as_tuples, (initial, self.transition(at), self.emission(at))))
+
+    def symbols(self, parameter: Parameter) -> list[Expression]:
+        return [symbol(parameter.name, entry) for entry in range(math.prod(self.shape_of(parameter)))]
+
+    @cached_property
+    def description(self) -> Description:
+        description = self.described(self.symbols, P)
+        _check(self, description)
+        return description
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "description"}
+
+
+def _as_tuples(matrix: Matrix) -> Matrix:
+    return tuple(
+        tuple(cell if isinstance(cell, Expression) else float(cell) for cell in row) for row in matrix
+    )
+
+
+def _check(chain: HiddenChain, description: Description) -> None:
+    """A chance that was left out or mistyped would give wrong numbers without a word."""
+    name, states, rng = type(chain).__name__, len(description.emission), np.random.default_rng(0)
+    values = {P: 0.37, INTERVAL: 1.3}
+    for parameter in chain.parameters:
+        shape = chain.shape_of(parameter)
+        coordinates = {symbol(i): rng.normal() for i in range(len(parameter.takes_covariates(shape)))}
+        entries = evaluate(parameter.entries(list(coordinates), shape), coordinates, np)
+        values |= dict(zip(chain.symbols(parameter), entries, strict=True))
+    for part, matrix in description._asdict().items():
+        width = len(description.emission[0]) if part == "emission" else states
+        if any(len(row) != width for row in matrix) or (
+            part == "transition" and len(matrix) not in (0, states)
+        ):
+            raise DataError(f"{name}.{part} does not have the shape that {states} states need.")
+        for number, row in enumerate(matrix):
+            if part != "emission" and P in symbols_in(row):
+                raise DataError(f"{name}.{part} uses at.p, which belongs in the emission alone.")
+            total = sum(evaluate(row, values, np))
+            if abs(total - 1) > 1e-9 and not (part == "initial" and chain.conditions_on_first_capture):
+                raise DataError(f"the chances in row {number} of {name}.{part} add to {total:.3g}, not to 1.")
