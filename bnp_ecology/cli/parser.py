@@ -96,7 +96,9 @@ def _add_sampling(parser: ArgumentParser) -> None:
         metavar="N",
         help="draws kept in each chain (4000, or 1000 if they are costly)",
     )
-    group.add_argument("--tune", type=_at_least(0), metavar="N", help="warm-up steps in each chain (1000)")
+    group.add_argument(
+        "--tune", type=_at_least(0), metavar="N", help="warm-up steps in each chain (400 or 1000)"
+    )
     group.add_argument("--chains", type=_at_least(1), metavar="N", help="number of chains (4)")
     group.add_argument("--cores", type=_at_least(1), metavar="N", help="cores to use (all)")
 

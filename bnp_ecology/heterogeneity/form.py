@@ -97,7 +97,7 @@ class Form(ABC):
         """What the fast sampler needs to know. Without it, NUTS samples the form."""
         return None
 
-    def columns(self, process: Process, y: np.ndarray, slots: Slots) -> Columns | None:
+    def columns(self, process: Process, y: np.ndarray, slots: Slots) -> Columns:
         """The fast sampler's likelihood, which is the process's own unless the form changes it."""
         return process.columns(y, slots)
 

@@ -30,7 +30,7 @@ class Homogeneous(Form):
         return "Homogeneous"
 
     def mixing(self, priors: Mapping[str, Prior], units: int) -> Mixing:
-        return Mixing(GRID, 1, parameters=("p",), place=_place)
+        return Mixing(GRID, 1, parameters=("p",), place=_place, located=True)
 
     def groups(self, values: Values) -> tuple[Array, Array]:
         p = values["p"][..., None]

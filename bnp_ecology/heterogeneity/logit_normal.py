@@ -56,7 +56,7 @@ class LogitNormal(Quadrature):
         return [*({"p_logit_sd": Prior("halfnormal", (sd,))} for sd in (0.75, 3.0)), {"p": beta(2, 2)}]
 
     def mixing(self, priors: Mapping[str, Prior], units: int) -> Mixing:
-        return Mixing(GRID, self.nodes, parameters=tuple(self.priors), place=_place)
+        return Mixing(GRID, self.nodes, parameters=tuple(self.priors), place=_place, located=True)
 
     def node(self, position: np.ndarray, values: Values) -> tuple[Array, Array]:
         return _node(position, logit(values["p"]), values["p_logit_sd"])

@@ -21,6 +21,7 @@ class Mixing(NamedTuple):
     # parameters on the logit or the log scale.
     parameters: tuple[str, ...] = ()
     place: Callable[[np.ndarray, np.ndarray, np.ndarray], None] | None = None
+    located: bool = False  # whether its first parameter adds to the log-odds of every atom
 
 
 class Atoms(NamedTuple):

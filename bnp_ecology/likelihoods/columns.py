@@ -1,73 +1,67 @@
 """A likelihood as the fast sampler takes it: for one group at a time, across all distinct histories.
 
-The likelihood of history ``h`` in a group is ``work[FACTOR, h] * exp(column[h]) + work[TERM, h]``. Every
-array has the histories on its last axis, so that the loops over them vectorise.
+A group has a column. The likelihood of history ``h`` in it is the sum over the parts ``k`` of
+``work[k, h] * column[k * histories + h] * 2 ** twos[h]``. Those first rows of ``work`` hold the *outer*
+parameters, such as ``psi``, which can change without new columns.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import float64, int64
 
-from bnp_ecology.numerics.compiled import inlined
-from bnp_ecology.numerics.simd import softplus, vexp, vlog
+_WHOLES, _VECTOR, _MATRIX = int64[::1], float64[::1], float64[:, ::1]
+# prepare(shape, table, eta, work, outer_only) fills ``work`` from the linear predictors ``eta``.
+PREPARE = (_WHOLES, _MATRIX, _VECTOR, _MATRIX, int64)
+# column(shape, table, work, log_odds, twos, column, measuring) is for a group with these log-odds of
+# detection. If ``measuring``, it only raises ``twos`` to the size of each history's likelihood.
+COLUMN = (_WHOLES, _MATRIX, _MATRIX, float64, _VECTOR, _VECTOR, int64)
+# gradient(shape, table, work, twos, counts, nodes, size, likelihood, by_work, by_nodes, tape) is for a
+# mixture of ``size`` nodes. It writes each history's likelihood, and adds the gradient of the total of their
+# logs to ``by_work`` and to ``by_nodes``, which has a row of lanes for each number in ``nodes``.
+NODE_LOG_ODDS, NODE_ODDS, WEIGHT, NODE_FIELDS = range(4)
+GRADIENT = (_WHOLES, _MATRIX, _MATRIX, _VECTOR, _VECTOR, _MATRIX, int64, _VECTOR, _MATRIX, _MATRIX, _VECTOR)
+# unprepare(shape, eta, by_work, by_eta, outer_only) carries a gradient back through ``prepare``.
+UNPREPARE = (_WHOLES, _VECTOR, _MATRIX, _VECTOR, int64)
 
-# Rows of ``work``, after which come the odds ratios of the covariates of p.
-FACTOR, TERM, LOG_CONSTANT, ODDS_RATIOS = range(4)
-# Rows of ``table``, after which come the detections and then the looks in each slot of p.
-SEEN, LOOKS, BY_SLOT = range(3)
+
+class Variation(NamedTuple):
+    """How a formula makes a parameter vary."""
+
+    patterns: np.ndarray  # a number that histories share if their covariates are the same
+    by_step: bool
 
 
 class Slots(NamedTuple):
-    """The shape of the linear predictors."""
+    varying: Mapping[str, Variation]  # for each parameter with a formula
+    needs_gradient: bool
 
-    # The rows of ``eta`` for each parameter, 1 or one a step, and last for the covariates of p, 0 if none.
-    counts: tuple[int, ...]
-    by_row: bool  # whether any differs between histories
+
+class Read(NamedTuple):
+    """A stretch of ``eta``: one coordinate of a parameter, in these histories at these steps."""
+
+    parameter: str
+    coordinate: int
+    rows: np.ndarray
+    steps: np.ndarray
+    known: np.ndarray | None = None  # values that the data fix, in place of a parameter
 
 
 class Columns(NamedTuple):
-    # prepare(shape, table, eta, work, outer_only) fills ``work`` from the linear predictors ``eta``.
-    prepare: Callable[..., None]
-    # log_column(shape, table, work, log_odds, column) is for a group with these log-odds of detection.
-    log_column: Callable[..., None]
-    shape: np.ndarray  # whole numbers that the two kernels need
+    # The kernels, each with an ``address``.
+    prepare: Any
+    column: Any
+    shape: np.ndarray  # whole numbers that the kernels need
     table: np.ndarray  # what the data fix
+    reads: list[Read]  # those of the outer parameters first
+    outer: frozenset[str]
+    parts: int
     work_rows: int
-    # How many leading parameters leave the columns as they are, and so are cheap to change.
-    outer: int
-    # For each history, about how many chances its unit had of being seen.
-    chances: np.ndarray
-    # If not 0, a column has this many entries that all histories share, and the likelihood of history h is
-    # the sum over k of ``work[k, h] * exp(column[k])``.
-    basis: int = 0
-
-
-def detection_table(y: np.ndarray, looks: np.ndarray, slots: int) -> list[np.ndarray]:
-    seen = (y > 0) & looks
-    totals = [seen.sum(axis=1), looks.sum(axis=1)]
-    return totals + (totals * slots if slots < 2 else [*seen.T, *looks.T])
-
-
-@inlined
-def prepare_detection(slots: int, table: np.ndarray, shifts: np.ndarray, work: np.ndarray) -> None:
-    for h in range(work.shape[1]):
-        work[LOG_CONSTANT, h] = 0.0
-    for slot in range(slots):
-        for h in range(work.shape[1]):
-            work[LOG_CONSTANT, h] += table[BY_SLOT + slot, h] * shifts[slot, h]
-            work[ODDS_RATIOS + slot, h] = vexp(shifts[slot, h])
-
-
-@inlined
-def detection_column(
-    slots: int, table: np.ndarray, work: np.ndarray, log_odds: float, column: np.ndarray
-) -> None:
-    """Each look has the likelihood odds ** seen / (1 + odds), which needs no exp in the loop."""
-    log_missed = 0.0 if slots else -softplus(log_odds)
-    for h in range(len(column)):
-        column[h] = work[LOG_CONSTANT, h] + table[SEEN, h] * log_odds + table[LOOKS, h] * log_missed
-    for slot in range(slots):
-        odds = vexp(log_odds)
-        for h in range(len(column)):
-            column[h] -= table[BY_SLOT + slots + slot, h] * vlog(1 + odds * work[ODDS_RATIOS + slot, h])
+    cost: float  # of a column, in operations on a vector of histories
+    # If so, a column has one entry a part, which all histories share.
+    shared: bool = False
+    # Each compiles its kernel. A closed form without them applies only where no gradient is needed.
+    gradient: Callable[[], Any] | None = None
+    unprepare: Callable[[], Any] | None = None
+    tape: int = 0  # how much ``gradient`` needs for each node

@@ -7,38 +7,8 @@ import jax
 import jax.numpy as jnp
 from pytensor.link.jax.dispatch import jax_funcify
 
+from bnp_ecology.likelihoods.chain_arrays import forward_arrays
 from bnp_ecology.likelihoods.ops import GradientOp, LikelihoodOp
-
-
-def _detections(y: Any, counted: Any, p: Any) -> Any:
-    # The choice comes before the logarithm, so that an unused 0 gives no NaN in the gradient.
-    chance = jnp.where(y[..., None] > 0, p, 1 - p)
-    return jnp.log(jnp.where(counted[..., None], chance, 1)).sum(axis=1)
-
-
-def _occupancy(y: Any, psi: Any, p: Any) -> Any:
-    occupied = jnp.log(psi) + _detections(y, y >= 0, p)
-    seen = (y > 0).any(axis=1, keepdims=True)
-    return jnp.where(seen, occupied, jnp.log(jnp.where(seen, 1, 1 - psi + jnp.exp(occupied))))
-
-
-def _cjs(y: Any, phi: Any, p: Any) -> Any:
-    rows, occasions = y.shape
-    t, caught = jnp.arange(occasions), y > 0
-    first, last = caught.argmax(axis=1)[:, None], occasions - 1 - caught[:, ::-1].argmax(axis=1)[:, None]
-    known_alive = (t > first) & (t <= last)
-    phi = jnp.broadcast_to(phi, (rows, occasions - 1))
-    missed = jnp.where(y[..., None] < 0, 1, 1 - p)
-
-    def earlier(chi: Any, step: Any) -> tuple[Any, None]:
-        survival, unseen, after_last = step
-        return jnp.where(after_last[:, None], 1 - survival[:, None] * (1 - unseen * chi), chi), None
-
-    steps = (phi.T, jnp.moveaxis(missed[:, 1:], 1, 0), (t[:-1] >= last).T)
-    chi, _ = jax.lax.scan(earlier, jnp.ones((rows, p.shape[2])), steps, reverse=True)
-    survived = jnp.log(jnp.where(known_alive[:, 1:], phi, 1)).sum(axis=1, keepdims=True)
-    result = survived + _detections(y, known_alive & (y >= 0), p) + jnp.log(chi)
-    return jnp.where(caught.any(axis=1, keepdims=True), result, -jnp.inf)
 
 
 def _hidden_markov(active: Any, initial: Any, transition: Any, log_emission: Any) -> Any:
@@ -65,22 +35,25 @@ def _hidden_markov(active: Any, initial: Any, transition: Any, log_emission: Any
     return jnp.where(total > impossible / 2, total, -jnp.inf)
 
 
-_VERSIONS: dict[str, Callable[..., Any]] = {
-    "bnp_ecology.processes.occupancy.process": _occupancy,
-    "bnp_ecology.processes.cjs.process": _cjs,
-    "bnp_ecology.likelihoods.hidden_markov": _hidden_markov,
-}
-
-
 @jax_funcify.register(LikelihoodOp)
-def _value(op: LikelihoodOp, **options: Any) -> Callable[..., Any]:
-    return _VERSIONS[op.likelihood]
+def _value(op: LikelihoodOp | GradientOp, **options: Any) -> Callable[..., Any]:
+    """A closed form has no version of its own: its hidden chain serves."""
+    if (chain_for := op.kernels.chain) is None:
+        return _hidden_markov
+
+    def value(y: Any, *arrays: Any) -> Any:
+        y, occasions = jnp.asarray(y), y.shape[1]
+        return _hidden_markov(
+            *forward_arrays(chain_for(occasions), y, occasions, arrays[:-1], arrays[-1], jnp)
+        )
+
+    return value
 
 
 @jax_funcify.register(GradientOp)
 def _gradient(op: GradientOp, **options: Any) -> Callable[..., Any]:
     def gradient(y: Any, *arrays: Any) -> Any:
-        _, pull_back = jax.vjp(lambda *parameters: _VERSIONS[op.likelihood](y, *parameters), *arrays[:-1])
+        _, pull_back = jax.vjp(lambda *parameters: _value(op)(y, *parameters), *arrays[:-1])
         return pull_back(arrays[-1])
 
     return gradient

@@ -14,6 +14,7 @@ from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
+from bnp_ecology.likelihoods.chain import HiddenChain
 from bnp_ecology.numerics.arrays import Array, is_symbolic
 from bnp_ecology.numerics.compiled import source_hash
 
@@ -30,6 +31,8 @@ class Likelihood:
     value: Callable[..., np.ndarray]
     # Takes the cotangent of the matrix after the parameters, and returns one array for each parameter.
     gradient: Callable[..., tuple[np.ndarray, ...]]
+    # For a closed form: the hidden chain that it speeds up, given the number of occasions.
+    chain: Callable[[int], HiddenChain] | None = None
 
     def __call__(self, y: Array, *parameters: Array) -> Array:
         if is_symbolic(y, *parameters):

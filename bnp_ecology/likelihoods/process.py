@@ -1,8 +1,8 @@
 """What a process must supply to get every heterogeneity form and every result function."""
 
 import contextlib
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -11,31 +11,13 @@ import numpy as np
 from bnp_ecology.data import Histories
 from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.errors import DataError
+from bnp_ecology.likelihoods import chain_arrays, chain_columns, hidden_markov
+from bnp_ecology.likelihoods.chain import HiddenChain
 from bnp_ecology.likelihoods.columns import Columns, Slots
-from bnp_ecology.numerics.arrays import Array, expit, namespace, shifted
-from bnp_ecology.priors import UNIFORM, Prior
+from bnp_ecology.likelihoods.parameters import Parameter
+from bnp_ecology.numerics.arrays import Array, is_symbolic, namespace
 
 PROCESSES: dict[str, type["Process"]] = {}
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A parameter that all detection groups share."""
-
-    name: str
-    meaning: str
-    prior: Prior = UNIFORM
-    dims: tuple[str, ...] = ()
-    # For each step in time, the occasion whose covariates apply. Empty if it cannot change in time.
-    steps: tuple[int, ...] = ()
-
-
-class Coordinates(NamedTuple):
-    """A parameter as unconstrained numbers, for the fast sampler."""
-
-    priors: list[Prior]  # independent, one for each number
-    read: Callable[[np.ndarray], np.ndarray]  # from (..., number) to the parameter
-    shifted: list[bool]  # which numbers the covariates are added to
 
 
 class Derived(NamedTuple):
@@ -55,13 +37,14 @@ class Inputs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Process(ABC):
+class Process(HiddenChain):
     name: ClassVar[str]
     title: ClassVar[str]
     data_class: ClassVar[type[Histories]]
     headline: ClassVar[str]  # the parameter that tables and warnings are about
     quantity: ClassVar[str]  # what a report calls it
     latent: ClassVar[tuple[str, tuple[str, ...]]]  # what the hidden state is called, and its dimensions
+    present: ClassVar[int | slice] = 1  # the state, or the states, that it stands for
     detection_dims: ClassVar[tuple[str, ...]] = ()  # what p varies by within a group, besides covariates
     derived: ClassVar[dict[str, Derived]] = {}
     relative_cost: ClassVar[int] = 1  # of one cell of the likelihood
@@ -74,15 +57,6 @@ class Process(ABC):
     @abstractmethod
     def of(cls, data: Any) -> Self:
         """The process for this design, or DataError if the data are of another kind."""
-
-    @property
-    @abstractmethod
-    def parameters(self) -> tuple[Parameter, ...]: ...
-
-    @property
-    def coords(self) -> dict[str, Sequence[str]]:
-        """The labels of the parameters' own dimensions."""
-        return {}
 
     def histories(self, data: Any) -> np.ndarray:
         """The rows of the data as the likelihood takes them."""
@@ -121,12 +95,14 @@ class Process(ABC):
         return [occasions[step] for step in parameter.steps]
 
     def shifted(self, parameter: Parameter, base: Array, shift: Array) -> Array:
-        """A parameter that has dimensions of its own, with the covariates' effect (..., row, step) added."""
-        return shifted(base, shift[..., None])
+        return parameter.shifted(base, shift)
 
-    def detection(self, p: Array, parameters: Sequence[Array]) -> Array:
+    def detection(self, p: np.ndarray, parameters: Sequence[np.ndarray]) -> np.ndarray:
         """(..., row, occasion, *detection_dims, group), from the groups' own ``p``."""
-        return p
+        if not self.detection_dims:
+            return p
+        rows = chain_arrays.emissions(self, parameters, p, np)[self.present]
+        return np.stack(np.broadcast_arrays(*(sum(row[1:]) for row in rows)), axis=-2)
 
     def expectations(self, parameters: Sequence[Array]) -> Array:
         """(..., row, quantity): what ``derive`` needs the mean over the units of."""
@@ -135,18 +111,18 @@ class Process(ABC):
     def derive(self, expectations: Array) -> dict[str, Array]:
         raise NotImplementedError
 
-    def coordinates(self, parameter: Parameter, prior: Prior) -> Coordinates:
-        return Coordinates([prior], lambda numbers: expit(numbers[..., 0]), [True])
-
     def sufficient(self, y: np.ndarray) -> np.ndarray:
         """A key that equally likely histories share when no parameter changes in time."""
         return y
 
-    @abstractmethod
+    # The next four follow from the description. A process may replace them by faster closed forms.
+
     def log_likelihood(self, y: Array, parameters: Sequence[Array], p: Array) -> Array:
         """The (history, group) matrix."""
+        occasions = y.type.shape[1] if is_symbolic(y) else y.shape[1]
+        xp = namespace(y, p, *parameters)
+        return hidden_markov.LIKELIHOOD(*chain_arrays.forward_arrays(self, y, occasions, parameters, p, xp))
 
-    @abstractmethod
     def draw(
         self,
         rng: np.random.Generator,
@@ -156,16 +132,22 @@ class Process(ABC):
         p_after_capture: np.ndarray | None,
     ) -> np.ndarray:
         """New histories, given each unit's own (row, occasion) detection."""
+        return chain_arrays.draw(self, rng, template, parameters, p, p_after_capture)
 
-    @abstractmethod
     def smooth(
         self, y: np.ndarray, parameters: Sequence[np.ndarray], p: np.ndarray, membership: np.ndarray
     ) -> np.ndarray:
-        """The probability of the hidden state as (row, step, ...), over the (row, group) memberships."""
+        """The probability of being present as (row, season, ...), over the (row, group) memberships."""
+        arrays = chain_arrays.forward_arrays(self, y, y.shape[1], parameters, p, np)
+        return hidden_markov.smoothed(*arrays, membership=membership)[..., self.present]
 
-    def columns(self, y: np.ndarray, slots: Slots) -> Columns | None:
-        """The likelihood as the fast sampler takes it. Without it, NUTS samples the process."""
-        return None
+    def columns(self, y: np.ndarray, slots: Slots) -> Columns:
+        """The likelihood as the fast sampler takes it."""
+        return chain_columns.columns(self, y, slots)
+
+    def chances(self, y: np.ndarray) -> np.ndarray:
+        """About how many chances each unit had of being seen. It guides proposals only."""
+        return self.detection_cells(y).sum(axis=1)
 
     def simulate(
         self, rng: np.random.Generator, template: np.ndarray, inputs: Inputs, rows: np.ndarray | None = None
@@ -207,13 +189,6 @@ def detection_given_history(y: Array, inputs: Inputs) -> Array:
     if inputs.p_after_capture is None:
         return inputs.p
     return inputs.p + caught_before(y)[..., None] * (inputs.p_after_capture - inputs.p)
-
-
-def log_chances(seen: Array, missed: Array, p: Array) -> Array:
-    """The choice comes before the logarithm, so that a p that is not used cannot spoil the gradient."""
-    xp = namespace(seen, p)
-    with np.errstate(divide="ignore"):
-        return xp.log(xp.where(seen, p, xp.where(missed, 1 - p, 1.0)))
 
 
 def after_a_detection(y: np.ndarray) -> np.ndarray:

@@ -15,11 +15,8 @@ from numba.extending import intrinsic, register_jitable
 # Infinities and NaN keep their meaning: they mark impossible histories and rejected moves.
 _REORDERING = {"reassoc", "contract", "arcp", "nsz"}
 _CALLED_FROM_OTHER_FOLDERS = (
-    "compiled.py",
-    "simd.py",
-    "reference.py",
-    "../likelihoods/columns.py",
-    "../likelihoods/bernoulli.py",
+    *("compiled.py", "simd.py", "reference.py", "vectors.py"),
+    *("../likelihoods/columns.py", "../likelihoods/bernoulli.py"),
 )
 
 

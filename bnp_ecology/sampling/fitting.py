@@ -29,7 +29,7 @@ def fit(
     model: pm.Model,
     draws: int | None = None,
     *,
-    tune: int = 1000,
+    tune: int | None = None,
     chains: int = 4,
     cores: int | None = None,
     random_seed: Any = None,
@@ -46,8 +46,11 @@ def fit(
     Parameters
     ----------
     draws : int, optional
-        For each chain. By default 4,000 where draws are cheap, and otherwise 1,000.
-    tune, chains, cores, random_seed, progressbar
+        For each chain. By default from 1,000 to 4,000: a cheap model runs to about 8,000 effective draws,
+        and a slow one stops at about 1,200.
+    tune : int, optional
+        By default 400 for the collapsed sampler, and 1,000 for a hard model or another sampler.
+    chains, cores, random_seed, progressbar
         As in ``pm.sample``. All cores are used by default.
     sampler : str
         ``"auto"`` takes the collapsed sampler wherever it is valid, and otherwise PyMC's own choice: NUTS,
@@ -117,7 +120,7 @@ def _fit_collapsed(problem: Problem, settings: Settings) -> xr.DataTree:
     specification, result = problem.specification, None
     try:
         for attempt in attempts(problem, settings):
-            # An interrupted second try has fewer draws than the first, which is then the one to keep.
+            # An interrupted extension has fewer draws than the run before it, which is then the one to keep.
             if result is None or not attempt.attrs["interrupted"]:
                 verdict = _finish(attempt, specification, settings, specification.reported, as_built=True)
                 result = attempt
@@ -139,7 +142,6 @@ def _finish(
     """Adds what the result functions need."""
     result.attrs |= {
         "random_seed": str(settings.seed),
-        "tune": settings.tune,
         "as_built": int(as_built),
         "bnp_ecology_version": _VERSION,
         record.VERSION_ATTRIBUTE: record.FORMAT_VERSION,

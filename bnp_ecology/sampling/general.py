@@ -39,12 +39,13 @@ def sample_general(model: pm.Model, settings: Settings, **options: Any) -> xr.Da
     if model.continuous_value_vars and not {"step", "nuts"} & set(options):
         options.setdefault("target_accept", _TARGET_ACCEPT)
     options = {"quiet": not settings.progressbar, "compute_convergence_checks": False} | options
+    tune = 1000 if settings.tune is None else settings.tune
     with warnings.catch_warnings():
         # The caller reports these once, from the draws.
         warnings.simplefilter("ignore", ConvergenceWarning)
         fit = pm.sample(
             settings.draws or (4000 if discrete else 1000),
-            tune=settings.tune,
+            tune=tune,
             chains=settings.chains,
             cores=settings.cores,
             random_seed=rng,
@@ -56,4 +57,5 @@ def sample_general(model: pm.Model, settings: Settings, **options: Any) -> xr.Da
         fit.attrs["sampler"] = "algorithm8"
     else:
         fit.attrs["sampler"] = "compound" if discrete or "step" in options else "nuts"
+    fit.attrs["tune"] = tune
     return fit

@@ -10,7 +10,7 @@ from bnp_ecology.errors import DataError
 
 class Settings(NamedTuple):
     draws: int | None
-    tune: int
+    tune: int | None
     chains: int
     cores: int
     seed: int
@@ -20,14 +20,19 @@ class Settings(NamedTuple):
     def checked(
         cls,
         draws: int | None = None,
-        tune: int = 1000,
+        tune: int | None = None,
         chains: int = 4,
         cores: int | None = None,
         random_seed: Any = None,
         progressbar: bool = False,
     ) -> "Settings":
         cores = available_cores() if cores is None else cores
-        given = {"draws": 1 if draws is None else draws, "tune": tune, "chains": chains, "cores": cores}
+        given = {
+            "draws": 1 if draws is None else draws,
+            "tune": 0 if tune is None else tune,
+            "chains": chains,
+            "cores": cores,
+        }
         for name, value in given.items():
             if not isinstance(value, int | np.integer) or value < int(name != "tune"):
                 raise DataError(

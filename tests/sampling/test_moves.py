@@ -2,7 +2,6 @@
 
 import itertools
 
-import numba
 import numpy as np
 import pymc as pm
 import pytest
@@ -11,12 +10,11 @@ from scipy import special, stats
 
 import bnp_ecology as be
 from bnp_ecology.models.specification import Specification
-from bnp_ecology.numerics.simd import vexp, vlog
 from bnp_ecology.processes.cjs.process import CJSProcess
 from bnp_ecology.processes.occupancy.process import OccupancyProcess
-from bnp_ecology.sampling.collapsed import sweep
 from bnp_ecology.sampling.collapsed.chain import Chain
 from bnp_ecology.sampling.collapsed.problem import pose
+from bnp_ecology.sampling.collapsed.state import FOLLOW, FOLLOW_PAIRS, MOVES
 
 UNITS, REPLICATES, STICKS = 12, 2500, 60
 FORMS = {
@@ -70,28 +68,21 @@ def statistics(shared, alpha, weights, p, counts):
 
 
 @pytest.mark.parametrize(
-    ("process", "form", "move", "follow"),
+    ("process", "form", "move"),
     [
-        *(
-            ("occupancy", "dp", move, "OUTER_FOLLOW")
-            for move in ("SHIFT", "WEIGH", "RIDGE", "TRADE", "SPLIT", "RENEW")
-        ),
-        *(("occupancy", "estimated", move, "OUTER_FOLLOW") for move in ("WEIGH", "RIDGE", "TRADE")),
-        *(("occupancy", "equal", move, "OUTER_FOLLOW") for move in ("SHIFT", "REDRAW", "TRADE")),
-        *(
-            (process, "dp", move, "OUTER_FOLLOW")
-            for process in ("occupancy", "cjs")
-            for move in ("WALK", "LEAP")
-        ),
-        ("cjs", "dp", "RIDGE", "ALL_FOLLOW"),
+        *(("occupancy", "dp", move) for move in ("shift", "weigh", "ridge", "trade", "split", "renew")),
+        *(("occupancy", "estimated", move) for move in ("weigh", "ridge", "trade")),
+        *(("occupancy", "equal", move) for move in ("shift", "redraw", "trade")),
+        *((process, "dp", move) for process in ("occupancy", "cjs") for move in ("walk", "leap")),
+        ("cjs", "dp", "ridge"),
     ],
 )
-def test_move_keeps_the_joint_distribution(process, form, move, follow):
+def test_move_keeps_the_joint_distribution(process, form, move):
     rng = np.random.default_rng(1)
     problem, histories = posed(process, form)
     chain = Chain(problem._replace(powers=np.ones(1)), rng)
     chain.tuning.plan[:], chain.tuning.following[:], chain.tuning.angles[:] = 0, 1, 1.2
-    chain.tuning.plan[[getattr(sweep, move), getattr(sweep, follow)]] = 12, 50
+    chain.tuning.plan[[MOVES.index(move), FOLLOW, FOLLOW_PAIRS]] = 12, 50, 50
     state, now, trace = chain.ladder, chain.ladder.scalars[0], chain.blank_trace(1, False)
     shared, alpha, weights, p = from_the_prior(rng, form)
     oracle = {
@@ -104,10 +95,10 @@ def test_move_keeps_the_joint_distribution(process, form, move, follow):
         counts = np.bincount(
             problem.specification.pool.inverse, rng.multinomial(UNITS, chances[i] / chances[i].sum())
         )
-        problem.target.counts[: len(counts)] = counts
+        problem.target.counts[:] = np.r_[counts, 0][problem.order]
         now["atoms"], now["alpha"], state.theta[0] = p.shape[1], alpha[i], special.logit(shared[i])
         state.mass[0, : p.shape[1]], state.log_odds[0, : p.shape[1]] = weights[i], special.logit(p[i])
-        chain._rebuilding = True
+        chain.rebuilding = True
         chain.advance(trace, 0, 1)
         atoms = slice(now["atoms"][0])
         after = statistics(
@@ -132,21 +123,11 @@ def test_the_prior_comes_back_when_there_are_no_data(form):
     trace = chain.blank_trace(20_000, True)
     chain.advance(trace, 0, 20_000, sweeps=2)
     assert_mean(special.expit(trace.theta[:, 0]), SHARED.mean())
-    assert_mean(
-        (trace.weights * special.expit(trace.log_odds)).sum(axis=1), BASE.expect(lb=FLOOR, conditional=True)
-    )
+    assert_mean((trace.weights * trace.p).sum(axis=1), BASE.expect(lb=FLOOR, conditional=True))
     if form == "estimated":
         assert_mean((trace.weights**2).sum(axis=1), 3 / 7)
     if form == "dp":
-        assert_mean(trace.scalars[:, 1], 1.5)
+        assert_mean(trace.scalars["alpha"], 1.5)
         assert_mean(trace.weights[:, 0], stats.gamma(3, scale=0.5).expect(lambda alpha: 1 / (1 + alpha)))
         for stick in (0, 3, 12):
             assert_mean(trace.uniforms[:, stick], 0.5)
-
-
-def test_vector_exp_and_log_are_accurate():
-    apply = numba.njit(lambda xs: [(vexp(x), vlog(np.exp(x))) for x in xs])
-    x = np.random.default_rng(1).normal(size=5000) * np.geomspace(1e-3, 150, 5000)
-    found = np.array(apply(x))
-    np.testing.assert_allclose(found[:, 0], np.exp(x), rtol=2e-13)
-    np.testing.assert_allclose(found[:, 1], x, rtol=1e-14, atol=1e-14)

@@ -10,14 +10,17 @@ from bnp_ecology.data import CaptureData
 from bnp_ecology.data.captures import checked_intervals, first_captures, last_captures
 from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.errors import DataError
+from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
 from bnp_ecology.likelihoods.ops import Likelihood, contiguous
 from bnp_ecology.likelihoods.process import Parameter, Process, after_a_detection
 from bnp_ecology.numerics.arrays import Array
-from bnp_ecology.processes.cjs import columns, kernels, moments
+from bnp_ecology.processes.cjs import kernels, moments
 
-LIKELIHOOD = Likelihood(__name__, kernels.log_likelihood, kernels.gradient)
+LIKELIHOOD = Likelihood(
+    __name__, kernels.log_likelihood, kernels.gradient, lambda occasions: CJSProcess((1.0,) * (occasions - 1))
+)
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,19 @@ class CaptureProcess(Process):
     data_class = CaptureData
     headline = "phi"
     quantity = "apparent survival"
+    conditions_on_first_capture = True
     intervals: tuple[float, ...]
+
+    def visits_by_season(self, occasions: int) -> tuple[int, ...]:
+        return (1,) * occasions
+
+    @property
+    def season_intervals(self) -> tuple[float, ...]:
+        return () if set(self.intervals) == {1} else self.intervals
+
+    def chances(self, y: np.ndarray) -> np.ndarray:
+        # Death cuts the later ones short.
+        return np.minimum(super().chances(y), 3)
 
     def histories(self, data: CaptureData) -> np.ndarray:
         return data._followed()
@@ -63,6 +78,7 @@ class CJSProcess(CaptureProcess):
     name = "cjs"
     title = "Cormack-Jolly-Seber"
     latent = ("alive", ("occasion",))
+    present = 0
 
     @classmethod
     def of(cls, data: CaptureData) -> Self:
@@ -78,6 +94,17 @@ class CJSProcess(CaptureProcess):
                 steps=tuple(range(len(self.intervals))),
             ),
         )
+
+    def initial(self, at: Any) -> Matrix:
+        """The states are alive and dead."""
+        return [[1, 0]]
+
+    def transition(self, at: Any) -> Matrix:
+        survives = at.phi**at.interval
+        return [[survives, 1 - survives], [0, 1]]
+
+    def emission(self, at: Any) -> Matrix:
+        return [[1 - at.p, at.p], [1, 0]]
 
     def sufficient(self, y: np.ndarray) -> np.ndarray:
         if len(set(self.intervals)) > 1:
@@ -98,8 +125,9 @@ class CJSProcess(CaptureProcess):
         return kernels.alive(*contiguous(y, *arrays))
 
     def columns(self, y: np.ndarray, slots: Slots) -> Columns:
-        layout = moments if moments.applies(y, slots) else columns
-        return layout.columns(y, self.detection_cells(y), self.intervals, slots)
+        if moments.applies(y, slots):
+            return moments.columns(y, self.detection_cells(y), self.intervals, slots)
+        return super().columns(y, slots)
 
     def draw(
         self,

@@ -2,17 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bnp_ecology.data import OccupancyData
 from bnp_ecology.data.codes import NO_SURVEY
-from bnp_ecology.likelihoods import hidden_markov
-from bnp_ecology.likelihoods.columns import Columns, Slots
-from bnp_ecology.likelihoods.process import Derived, Parameter, Process, after_a_detection, log_chances
-from bnp_ecology.numerics.arrays import Array, equal, namespace
-from bnp_ecology.processes.dynamic import columns
+from bnp_ecology.likelihoods.chain import Matrix
+from bnp_ecology.likelihoods.process import Derived, Parameter, Process, after_a_detection
+from bnp_ecology.numerics.arrays import Array, namespace
 
 
 @dataclass(frozen=True)
@@ -82,41 +80,18 @@ class DynamicProcess(Process):
     def sufficient(self, y: np.ndarray) -> np.ndarray:
         return np.hstack([(y > 0) @ self._in_season, (y == 0) @ self._in_season])
 
-    def _chain(self, y: Array, parameters: Sequence[Array], p: Array) -> tuple[Array, ...]:
+    def visits_by_season(self, occasions: int) -> tuple[int, ...]:
+        return self.seasons
+
+    def initial(self, at: Any) -> Sequence[Any]:
         """The states are empty and occupied."""
-        xp, (psi, colonisation, extinction) = namespace(y, p, *parameters), parameters
-        colonisation, extinction = xp.broadcast_arrays(colonisation, extinction)
-        rows = [
-            xp.stack([1 - colonisation, colonisation], axis=-1),
-            xp.stack([extinction, 1 - extinction], axis=-1),
-        ]
-        by_visit = log_chances((y > 0)[..., None], equal(y, 0)[..., None], p)
-        occupied = xp.stack(
-            [
-                by_visit[:, start : start + size].sum(axis=1)
-                for start, size in zip(self._starts, self.seasons, strict=True)
-            ],
-            axis=1,
-        )
-        empty = xp.where((y > 0) @ self._in_season > 0, -np.inf, 0.0)[..., None] + xp.zeros_like(occupied)
-        active = xp.ones_like(y[:, : len(self.seasons)])
-        return (
-            active,
-            xp.concatenate([1 - psi, psi], axis=1),
-            xp.stack(rows, axis=-2),
-            xp.stack([empty, occupied], axis=2),
-        )
+        return [1 - at.psi, at.psi]
 
-    def log_likelihood(self, y: Array, parameters: Sequence[Array], p: Array) -> Array:
-        return hidden_markov.LIKELIHOOD(*self._chain(y, parameters, p))
+    def transition(self, at: Any) -> Matrix:
+        return [[1 - at.colonisation, at.colonisation], [at.extinction, 1 - at.extinction]]
 
-    def smooth(
-        self, y: np.ndarray, parameters: Sequence[np.ndarray], p: np.ndarray, membership: np.ndarray
-    ) -> np.ndarray:
-        return hidden_markov.smoothed(*self._chain(y, parameters, p), membership=membership)[..., 1]
-
-    def columns(self, y: np.ndarray, slots: Slots) -> Columns:
-        return columns.columns(y, self.seasons, slots)
+    def emission(self, at: Any) -> Matrix:
+        return [[1, 0], [1 - at.p, at.p]]
 
     def expectations(self, parameters: Sequence[Array]) -> Array:
         """By season: the chance that a site is occupied, and then that it was newly colonised."""
@@ -133,20 +108,3 @@ class DynamicProcess(Process):
     def derive(self, expectations: Array) -> dict[str, Array]:
         occupancy, colonised = expectations[..., : len(self.seasons)], expectations[..., len(self.seasons) :]
         return {"occupancy": occupancy, "turnover": colonised / occupancy[..., 1:]}
-
-    def draw(
-        self,
-        rng: np.random.Generator,
-        template: np.ndarray,
-        parameters: Sequence[np.ndarray],
-        p: np.ndarray,
-        p_after_capture: np.ndarray | None,
-    ) -> np.ndarray:
-        levels = rng.random((len(template), len(self.seasons)))
-        colonised, stays = levels[:, 1:] < parameters[1], levels[:, 1:] >= parameters[2]
-        occupied = levels < parameters[0]
-        for step in range(len(self.seasons) - 1):
-            occupied[:, step + 1] = np.where(occupied[:, step], stays[:, step], colonised[:, step])
-        return np.where(
-            template < 0, template, occupied[:, self._season_of_visit] & (rng.random(template.shape) < p)
-        )

@@ -8,14 +8,16 @@ import numpy as np
 
 from bnp_ecology.data import OccupancyData
 from bnp_ecology.errors import DataError
-from bnp_ecology.likelihoods.columns import Columns, Slots
+from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
 from bnp_ecology.likelihoods.ops import Likelihood
 from bnp_ecology.likelihoods.process import Parameter, Process
 from bnp_ecology.numerics.arrays import Array
-from bnp_ecology.processes.occupancy import columns, kernels
+from bnp_ecology.processes.occupancy import kernels
 
-LIKELIHOOD = Likelihood(__name__, kernels.log_likelihood, kernels.gradient)
+LIKELIHOOD = Likelihood(
+    __name__, kernels.log_likelihood, kernels.gradient, lambda occasions: OccupancyProcess()
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,13 @@ class OccupancyProcess(Process):
     def parameters(self) -> tuple[Parameter, ...]:
         return (Parameter("psi", "the probability that a site is occupied"),)
 
+    def initial(self, at: Any) -> Sequence[Any]:
+        """The states are empty and occupied."""
+        return [1 - at.psi, at.psi]
+
+    def emission(self, at: Any) -> Matrix:
+        return [[1, 0], [1 - at.p, at.p]]
+
     def sufficient(self, y: np.ndarray) -> np.ndarray:
         return np.column_stack([(y > 0).sum(axis=1), (y == 0).sum(axis=1)])
 
@@ -49,9 +58,6 @@ class OccupancyProcess(Process):
         inverse = np.exp(np.minimum(-self.log_likelihood(y, parameters, p), 700))
         empty = (1 - parameters[0]) * never_seen * (membership * inverse).sum(axis=1, keepdims=True)
         return np.clip(1 - empty, 0, 1)
-
-    def columns(self, y: np.ndarray, slots: Slots) -> Columns:
-        return columns.columns(y, slots.counts[-1])
 
     def draw(
         self,

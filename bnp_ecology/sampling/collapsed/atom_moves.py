@@ -66,7 +66,11 @@ def _log_odds(p: float) -> float:
 def move_one(
     rng: Generator, target: Target, state: State, scratch: Scratch, moves_p: bool, moves_weight: bool
 ) -> Proposal:
-    """A new p, a new weight, or both at once along the ridge: more weight at a lower p."""
+    """Random-walk Metropolis on one atom's log-odds, its log mass, or both: more weight at a lower p.
+
+    Besides the likelihoods, the ratio has g(new) / g(old) for the base measure g, and for a mass that grows
+    by the factor f while the total grows by F, f / F^(alpha + 1), or for Dirichlet(c), (f / F^atoms)^c.
+    """
     settings, now = target.settings[0], state.scalars[0]
     atom = _pick(rng, settings.kind, now, state.mass, -1)
     if atom < 0:
@@ -97,7 +101,7 @@ def move_one(
 
 @helper
 def redraw(rng: Generator, target: Target, state: State, scratch: Scratch) -> Proposal:
-    """A new p from the base measure."""
+    """An independence proposal: a new p from the base measure. The ratio is that of the likelihoods."""
     settings, now = target.settings[0], state.scalars[0]
     atom = _pick(rng, settings.kind, now, state.mass, -1)
     if atom < 0:
@@ -123,7 +127,12 @@ def _place_pair(target: Target, state: State, mass: float, share: float, mean: f
 
 @helper
 def trade(rng: Generator, target: Target, state: State, scratch: Scratch) -> Proposal:
-    """Two atoms keep their total weight and mean p: they trade weight at a fixed variance, or they spread."""
+    """Moment-matching Metropolis: two atoms keep their weight and mean p, and trade weight or spread.
+
+    A trade keeps their variance too. Besides the likelihoods and the base measure, its ratio has B^(c - 1/2)
+    for Dirichlet(c) weights, where B is the change in share * (1 - share); and for a Dirichlet process
+    B^(1/2) times the change in the chance of picking the second atom.
+    """
     settings, now = target.settings[0], state.scalars[0]
     one = _pick(rng, settings.kind, now, state.mass, -1)
     other = _pick(rng, settings.kind, now, state.mass, one)
@@ -163,7 +172,12 @@ def trade(rng: Generator, target: Target, state: State, scratch: Scratch) -> Pro
 
 @helper
 def split_or_merge(rng: Generator, target: Target, state: State, scratch: Scratch) -> Proposal:
-    """Picks twice: the same atom splits, and different ones merge. The mean p stays."""
+    """Reversible jump (Green 1995), with delayed acceptance (Christen and Fox 2005). The mean p stays.
+
+    It picks twice: the same atom splits, and different ones merge. A split first passes the ratio
+    alpha g(p1) g(p2) / (g(p) q(gap)), for the base measure g and the normal proposal q, and then that of the
+    likelihoods.
+    """
     settings, now = target.settings[0], state.scalars[0]
     one, other = _pick(rng, PROCESS, now, state.mass, -1), _pick(rng, PROCESS, now, state.mass, -1)
     if one < 0 or other < 0:

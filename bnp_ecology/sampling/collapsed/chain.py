@@ -1,29 +1,49 @@
-"""One chain: its start, its tuning, and its draws."""
+"""One chain: its arrays, its start, and its way into the kernels."""
 
+import numba
 import numpy as np
 from scipy import special
 
 from bnp_ecology.heterogeneity.mixing import EQUAL, GRID, PROCESS
+from bnp_ecology.likelihoods.columns import NODE_FIELDS
+from bnp_ecology.numerics.compiled import callback
+from bnp_ecology.numerics.lanes import LANES
+from bnp_ecology.numerics.reference import Reference
 from bnp_ecology.priors import draw_beta
+from bnp_ecology.sampling.collapsed import sweep
+from bnp_ecology.sampling.collapsed.adaptation import first_tuning
 from bnp_ecology.sampling.collapsed.problem import Problem, aligned_zeros
-from bnp_ecology.sampling.collapsed.state import LOGIT_BETA, SCALARS, Scratch, State, Tuning
+from bnp_ecology.sampling.collapsed.state import DRAW, SCALARS, Flight, Scratch, State, Trace, replica
 from bnp_ecology.sampling.collapsed.stick_moves import SPARE
-from bnp_ecology.sampling.collapsed.sweep import OUTER_FOLLOW, Trace, run
-
-# The stages of tuning: the share of the steps, and how fast step sizes adapt.
-STAGES = ((0.1, 0.5), (0.15, 0.25), (0.25, 0.1), (0.5, 0.03))
+from bnp_ecology.sampling.collapsed.surrogate import MOST_NODES
 
 
-_STEP_IN_SDS = 2.3
+def blank_traces(problem: Problem, chains: int, draws: int, with_atoms: bool) -> Trace:
+    """With the chains on the first axis. Without atoms they are for tuning."""
+    mixing, size = problem.mixing, problem.layout.size
+    groups = mixing.groups if with_atoms and mixing.kind != GRID else 0
+    return Trace(
+        theta=np.empty((chains, draws, size)),
+        scalars=np.zeros((chains, draws), DRAW),
+        p=np.empty((chains, draws, groups)),
+        weights=np.empty((chains, draws, groups)),
+        uniforms=np.empty((chains, draws, max(0, groups - 1) * (mixing.kind == PROCESS))),
+        forces=np.empty((chains, draws, (1 + size) * (problem.uses_gradient and not with_atoms))),
+    )
 
 
 class Chain:
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         self.problem, self.rng = problem, rng
-        mixing, size = problem.mixing, len(problem.layout.priors)
+        mixing, columns, size, groups = (
+            problem.mixing,
+            problem.columns,
+            problem.layout.size,
+            problem.target.groups,
+        )
         copies, histories = len(problem.powers), len(problem.target.counts)
-        width = problem.settings["basis"] or histories
-        room = (mixing.room or mixing.groups) + SPARE + 1
+        width, work = columns.parts * problem.entries, (columns.work_rows, histories)
+        room, terms = (mixing.room or mixing.groups) + SPARE + 1, groups["terms"].max(initial=1)
         self.ladder = State(
             scalars=np.zeros((copies, 1), SCALARS),
             theta=np.stack([problem.layout.start(rng) for _ in range(copies)]),
@@ -32,34 +52,54 @@ class Chain:
             visibility=np.zeros((copies, room)),
             columns=aligned_zeros(copies, room, width),
             mixed=aligned_zeros(copies, width),
-            log_scale=aligned_zeros(copies, width),
-            work=aligned_zeros(copies, problem.work_rows, histories),
+            twos=aligned_zeros(copies, problem.entries),
+            work=aligned_zeros(copies, *work),
         )
         self.scratch = Scratch(
             theta=np.zeros(size),
             standardised=np.zeros(size),
-            eta=aligned_zeros(problem.layout.rows, histories),
-            work=aligned_zeros(problem.work_rows, histories),
+            numbers=aligned_zeros(problem.numbers),
+            work=aligned_zeros(*work),
             columns=aligned_zeros(room, width),
             mixed=aligned_zeros(width),
-            by_history=aligned_zeros(2 + room, histories),
+            likelihood=aligned_zeros(histories),
+            lanes=aligned_zeros(LANES),
             log_odds=np.zeros(room),
             mass=np.zeros(room),
             leaving=np.zeros(room, np.int64),
+            factors=np.zeros((len(groups), terms, terms)),
+            on_small=aligned_zeros(histories),
+            on_each=aligned_zeros(room + 1, histories),
+            empty=np.zeros(room),
+            kept=np.zeros(mixing.groups),
         )
-        following = np.zeros(size)
-        following[0] = problem.plan[OUTER_FOLLOW] > 0 and not problem.settings["basis"]
-        self.tuning = Tuning(
-            problem.plan,
-            np.eye(size),
-            np.full((copies, size), 0.5),
-            following,
-            np.zeros((2, size)),
-            np.eye(size),
-            np.full(3, 0.3),
+        # Without outer parameters, the one part of a column has the factor 1.
+        self.ladder.work[:, 0] = self.scratch.work[0] = 1
+        nodes = min(room, MOST_NODES) if problem.settings["gradient"] else 0
+        self.flight = Flight(
+            position=np.zeros(1 + size),
+            momentum=np.zeros(1 + size),
+            force=np.zeros(1 + size),
+            travelled=np.zeros(1 + size),
+            narrowing=np.ones(size),
+            by_numbers=aligned_zeros(problem.numbers),
+            by_work=aligned_zeros(*work),
+            nodes=np.zeros((nodes, NODE_FIELDS)),
+            nudged_nodes=np.zeros((nodes, NODE_FIELDS)),
+            by_nodes=aligned_zeros(nodes * NODE_FIELDS, LANES),
+            tape=aligned_zeros(nodes * columns.tape),
+            polynomials=np.zeros((3, room)),
+            jacobi=np.zeros((3, nodes)),
+            matrices=np.zeros((3, terms, terms)),
+            inverses=np.zeros((len(groups), terms, terms)),
         )
+        self.tuning = first_tuning(problem)
         self._scatter_atoms()
-        self._rebuilding = True
+        self.rebuilding = True
+        if problem.uses_gradient and not problem.settings["glide"]:
+            given = (problem.target, replica.py_func(self.ladder, 0), self.scratch, self.tuning, self.flight)
+            kinds = (numba.typeof(rng), *(Reference(numba.typeof(arrays)) for arrays in given), numba.float64)
+            problem.target.settings["glide"] = callback(sweep.glide, *kinds).address
 
     def _scatter_atoms(self) -> None:
         mixing, rng, scalars = self.problem.mixing, self.rng, self.ladder.scalars[:, 0]
@@ -80,46 +120,13 @@ class Chain:
         self.ladder.mass[:, :atoms] = 1.0 if mixing.kind == EQUAL else rng.uniform(0.1, 1, shape)
 
     def blank_trace(self, draws: int, with_atoms: bool) -> Trace:
-        mixing = self.problem.mixing
-        groups = mixing.groups if with_atoms and mixing.kind != GRID else 0
-        widths = (
-            len(self.tuning.following),
-            4,
-            groups,
-            groups,
-            max(0, groups - 1) * (mixing.kind == PROCESS),
-        )
-        return Trace(*(np.empty((draws, width)) for width in widths))
+        return Trace(*(array[0] for array in blank_traces(self.problem, 1, draws, with_atoms)))
 
     def advance(self, trace: Trace, first: int, end: int, sweeps: int = 1, learning: float = 0.0) -> None:
-        arrays = (self.problem.target, self.ladder, self.scratch, self.tuning, trace)
-        run(self.rng, *arrays, first, end, sweeps, learning, self._rebuilding)
-        self._rebuilding = False
+        arrays = (self.problem.target, self.ladder, self.scratch, self.tuning, self.flight, trace)
+        sweep.run(self.rng, *arrays, first, end, sweeps, learning, self.rebuilding)
+        self.rebuilding = False
 
     @property
     def ran_out_of_room(self) -> int:
         return int(self.ladder.scalars["ran_out_of_room"].sum())
-
-    def learn(self, trace: Trace) -> None:
-        """Fits the directions of theta, and how it follows the ridge, to the later draws of a stage."""
-        size, tuning = len(self.tuning.following), self.tuning
-        theta, log_visible = trace.theta[len(trace.theta) // 4 :], trace.scalars[len(trace.theta) // 4 :, 0]
-        if len(theta) < 20:
-            return
-        spread = log_visible - log_visible.mean()
-        per_spread = spread / max(spread @ spread, 1e-9)
-        slope = per_spread @ theta
-        tuning.centre[:] = theta.mean(axis=0) - slope * log_visible.mean(), slope
-        # With psi alone outside the columns, following at the rate 1 is exact.
-        if size > 1 or tuning.following[0] != 1:
-            scaled = np.where(self.problem.target.priors[:, 0] == LOGIT_BETA, special.log_expit(theta), theta)
-            tuning.following[:] = np.clip(-per_spread @ scaled, -3, 3)
-        residuals = theta - tuning.centre[0] - np.outer(log_visible, slope)
-        old = tuning.directions * tuning.steps[0, :, None] / _STEP_IN_SDS
-        # Worth this many draws, the old directions keep the estimate from being singular.
-        weight = 2.0 + size
-        covariance = (residuals.T @ residuals + weight * old.T @ old) / (len(theta) + weight)
-        # Triangular from the end, so that the first directions move only the outer parameters.
-        tuning.directions[:] = np.linalg.cholesky(covariance[::-1, ::-1] + 1e-14 * np.eye(size))[::-1, ::-1].T
-        tuning.whitening[:] = np.linalg.inv(tuning.directions)
-        tuning.steps[:] = _STEP_IN_SDS * (tuning.steps / tuning.steps[0]).mean(axis=1, keepdims=True)

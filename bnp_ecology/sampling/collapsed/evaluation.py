@@ -1,64 +1,38 @@
 """The likelihood of the mixture, kept up to date as atoms and parameters change."""
 
-from typing import Any
+import math
 
 import numpy as np
 
 from bnp_ecology.heterogeneity.mixing import GRID
-from bnp_ecology.likelihoods.columns import FACTOR, TERM
 from bnp_ecology.numerics.compiled import call, helper, inlined
+from bnp_ecology.numerics.lanes import LANES
 from bnp_ecology.numerics.simd import vexp, vlog
+from bnp_ecology.numerics.vectors import add_multiple, copy, fill, sum_of_lanes
+from bnp_ecology.sampling.collapsed.regression import log_prior, predict
 from bnp_ecology.sampling.collapsed.state import Scratch, State, Target
-from bnp_ecology.sampling.collapsed.variates import log_prior
-
-
-@inlined
-def copy(source: np.ndarray, destination: np.ndarray) -> None:
-    for i in range(len(source)):
-        destination[i] = source[i]
-
-
-@inlined
-def fill(array: np.ndarray, value: Any) -> None:
-    for i in range(len(array)):
-        array[i] = value
-
-
-@inlined
-def add_multiple(total: np.ndarray, factor: float, row: np.ndarray) -> None:
-    for h in range(len(total)):
-        total[h] += factor * row[h]
-
-
-@helper
-def prepare(target: Target, theta: np.ndarray, eta: np.ndarray, work: np.ndarray, outer_only: bool) -> None:
-    settings = target.settings[0]
-    rows = settings.outer_rows if outer_only else len(eta)
-    for row in range(rows):
-        fill(eta[row], 0.0)
-    for i in range(len(target.entries)):
-        entry = target.entries[i]
-        row, position, design, scale = entry[0], entry[1], entry[2], entry[3]
-        if row < rows:
-            factor = theta[position] * (vexp(theta[scale]) if scale >= 0 else 1.0)
-            add_multiple(eta[row], factor, target.design[design])
-    call(settings.prepare, (target.shape, target.table, eta, work, np.int64(outer_only)))
 
 
 @inlined
 def fill_column(
-    target: Target, work: np.ndarray, log_odds: float, log_scale: np.ndarray, column: np.ndarray
+    target: Target, work: np.ndarray, log_odds: float, twos: np.ndarray, column: np.ndarray
 ) -> None:
-    call(target.settings[0].log_column, (target.shape, target.table, work, log_odds, column))
-    for h in range(len(column)):
-        column[h] = vexp(column[h] - log_scale[h])
+    call(
+        target.settings[0].column,
+        (target.column_shape, target.column_table, work, log_odds, twos, column, np.int64(0)),
+    )
+
+
+@inlined
+def place_grid(target: Target, numbers: np.ndarray, log_odds: np.ndarray, mass: np.ndarray) -> None:
+    call(target.settings[0].place, (numbers[target.settings[0].grid_start :], log_odds, mass))
 
 
 @inlined
 def visibility(chances: np.ndarray, log_odds: float) -> float:
-    odds, seen = vexp(log_odds), 1e-12
+    one_miss, seen = 1 / (1 + vexp(log_odds)), 1e-12
     for j in range(len(chances)):
-        missed, all_missed, looks = 1 / (1 + odds * chances[j, 2]), 1.0, int(chances[j, 1])
+        missed, all_missed, looks = one_miss, 1.0, int(chances[j, 1])
         while looks:
             all_missed, missed, looks = (
                 all_missed * missed if looks & 1 else all_missed,
@@ -73,7 +47,7 @@ def visibility(chances: np.ndarray, log_odds: float) -> float:
 def place_atom(target: Target, state: State, atom: int, log_odds: float, mass: float) -> None:
     state.log_odds[atom], state.mass[atom] = log_odds, mass
     state.visibility[atom] = visibility(target.chances, log_odds)
-    fill_column(target, state.work, log_odds, state.log_scale, state.columns[atom])
+    fill_column(target, state.work, log_odds, state.twos, state.columns[atom])
 
 
 @inlined
@@ -84,27 +58,30 @@ def copy_atom(state: State, source: int, destination: int) -> None:
 
 
 @inlined
-def by_history(target: Target, work: np.ndarray, mixed: np.ndarray, total: float, out: np.ndarray) -> None:
-    """Each history's likelihood times the mass, from one column or from a weighted sum of them."""
-    basis = target.settings[0].basis
-    if basis > 0:
-        fill(out, 0.0)
-        for k in range(basis):
-            add_multiple(out, mixed[k], work[k])
-    else:
-        for h in range(len(out)):
-            out[h] = work[FACTOR, h] * mixed[h] + work[TERM, h] * total
+def by_history(
+    target: Target, scratch: Scratch, work: np.ndarray, column: np.ndarray, mass: float, out: np.ndarray
+) -> None:
+    """Each history's likelihood times ``mass``, from one column or from a weighted sum of them."""
+    given = (work, column, target.owners, target.counts, mass, out, scratch.lanes, np.int64(0))
+    call(target.settings[0].mixture, given)
 
 
 @inlined
 def log_likelihood(
     target: Target, state: State, scratch: Scratch, work: np.ndarray, mixed: np.ndarray, total: float
 ) -> float:
-    counts, likelihood, result, share = target.counts, scratch.by_history[0], 0.0, 1 / total
-    by_history(target, work, mixed, total, likelihood)
-    for h in range(len(counts)):
-        result += counts[h] * vlog(likelihood[h] * share)
-    return result + state.scalars[0].log_scale
+    given = (
+        work,
+        mixed,
+        target.owners,
+        target.counts,
+        1 / total,
+        scratch.likelihood,
+        scratch.lanes,
+        np.int64(1),
+    )
+    call(target.settings[0].mixture, given)
+    return sum_of_lanes(scratch.lanes) + state.scalars[0].log_scale
 
 
 @inlined
@@ -128,46 +105,38 @@ def add_up(target: Target, state: State, scratch: Scratch) -> None:
 
 @inlined
 def _rescale(target: Target, state: State, scratch: Scratch) -> None:
-    now, log_scale, column = state.scalars[0], state.log_scale, scratch.mixed
-    fill(log_scale, -np.inf)
-    for atom in range(now.atoms):
-        call(
-            target.settings[0].log_column,
-            (target.shape, target.table, state.work, state.log_odds[atom], column),
-        )
-        for h in range(len(column)):
-            log_scale[h] = 0.0 if state.work[TERM, h] > 0 else max(log_scale[h], column[h])
-    now.log_scale = 0.0
-    for h in range(len(column)):
-        now.log_scale += target.counts[h] * log_scale[h]
+    fill(state.twos, -np.inf)
+    for atom in range(state.scalars[0].atoms):
+        arguments = (state.work, state.log_odds[atom], state.twos, scratch.mixed, np.int64(1))
+        call(target.settings[0].column, (target.column_shape, target.column_table, *arguments))
+    twos, pooled = 0.0, len(state.twos) < len(target.counts)
+    for h in range(len(target.counts)):
+        twos += target.counts[h] * state.twos[target.owners[h // LANES] if pooled else h]
+    state.scalars[0].log_scale = twos * math.log(2)
 
 
 @helper
 def rebuild(target: Target, state: State, scratch: Scratch) -> None:
     """Computes everything from theta and the atoms, with each history scaled by its best atom."""
     settings, now = target.settings[0], state.scalars[0]
+    predict(target, state.theta, scratch, state.work, np.bool_(False))
     if settings.kind == GRID:
-        call(
-            settings.place,
-            (state.theta[settings.grid_start :], state.log_odds[: now.atoms], state.mass[: now.atoms]),
-        )
-    prepare(target, state.theta, scratch.eta, state.work, False)
-    if not settings.basis:
+        place_grid(target, scratch.numbers, state.log_odds[: now.atoms], state.mass[: now.atoms])
+    if settings.scaled:
         _rescale(target, state, scratch)
     for atom in range(now.atoms):
         place_atom(target, state, atom, state.log_odds[atom], state.mass[atom])
-    now.log_prior = log_prior(target.priors, target.gaussian, state.theta)
+    now.log_prior = log_prior(target, state.theta, scratch.numbers)
     add_up(target, state, scratch)
 
 
 @helper
 def refresh(target: Target, state: State, scratch: Scratch) -> None:
-    now = state.scalars[0]
+    now, likelihood, drifted = state.scalars[0], scratch.likelihood, 0
     for atom in range(now.atoms):
         state.mass[atom] /= now.total
     add_up(target, state, scratch)
-    drifted = 0
-    for h in range(0 if target.settings[0].basis else len(state.mixed)):
-        drifted += (state.work[TERM, h] == 0) & ((state.mixed[h] < 1e-60) | (state.mixed[h] > 1e60))
+    for h in range(len(likelihood) * target.settings[0].scaled):
+        drifted += (likelihood[h] < 1e-60) | (likelihood[h] > 1e60)
     if drifted:
         rebuild(target, state, scratch)

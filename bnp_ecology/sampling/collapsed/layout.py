@@ -1,147 +1,211 @@
 """Lays a model's parameters out as one unconstrained vector, theta, and reads them back."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from bnp_ecology.heterogeneity.mixing import Mixing
-from bnp_ecology.likelihoods.columns import Slots
-from bnp_ecology.likelihoods.process import Parameter
-from bnp_ecology.models.formulas.predictor import STANDARD_NORMAL, WHITENED, Predictor
+from bnp_ecology.likelihoods.parameters import Parameter
+from bnp_ecology.models.formulas.grouping import Grouping
+from bnp_ecology.models.formulas.predictor import WHITENED, Predictor
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.numerics.arrays import expit
-from bnp_ecology.priors import Prior, draw_beta
-from bnp_ecology.sampling.collapsed.state import FLAT, LOG_GAMMA, LOG_HALFNORMAL, LOGIT_BETA, NORMAL
+from bnp_ecology.numerics.expressions import evaluate, symbol
+from bnp_ecology.priors import STANDARD_NORMAL, Prior, draw_beta
+from bnp_ecology.sampling.collapsed import state
 
+_FLAT = Prior("flat")
+# The family in the kernels, and the fields that its numbers go to.
 _FAMILIES = {
-    "beta": LOGIT_BETA,
-    "normal": NORMAL,
-    "gamma": LOG_GAMMA,
-    "halfnormal": LOG_HALFNORMAL,
-    "whitened": FLAT,
+    "beta": (state.LOGIT_BETA, "a b lower upper"),
+    "normal": (state.NORMAL, "location scale"),
+    "student": (state.STUDENT, "a location scale"),
+    "gamma": (state.LOG_GAMMA, "a scale"),
+    "halfnormal": (state.LOG_HALFNORMAL, "scale"),
+    "halfstudent": (state.LOG_HALFSTUDENT, "a scale"),
+    "flat": (state.FLAT, ""),
 }
-_CONSTRAIN: dict[str, Any] = {"probability": expit, "positive": np.exp, "real": np.copy}
-_ONES, _UNSCALED = 0, -1
+
+
+class Block(NamedTuple):
+    """Where one parameter is in theta."""
+
+    start: int  # of its own coordinates, which the slopes follow
+    own: int  # how many it has: none for p, whose intercepts are the atoms
+    takes_covariates: list[bool]
+    # From its own coordinates and its slopes, as ``densities.link`` gives them, to its coefficients.
+    to_coefficients: np.ndarray
+    centres_offset: bool
+    coefficient_priors: list[Prior]
+
+
+class Effects(NamedTuple):
+    """Random effects with a joint normal distribution: those of a grouping, or one of its terms."""
+
+    parameter: str
+    grouping: Grouping
+    terms: range
+    spreads: int
+    partials: int
+    start: int = 0  # of the standardised effects
+
+    @property
+    def levels(self) -> int:
+        return len(self.grouping.levels)
+
+
+def has_many_parameters(specification: Specification, mixing: Mixing) -> bool:
+    """With up to three, a draw from a fitted Student t costs less than a gradient's trajectory."""
+    process, predictors = specification.process, specification.predictors.values()
+    own = sum(
+        len(parameter.takes_covariates(process.shape_of(parameter))) for parameter in process.parameters
+    )
+    slopes = sum(predictor.basis.shape[1] for predictor in predictors)
+    return own + slopes + len(mixing.parameters) > 3 or any(predictor.groupings for predictor in predictors)
+
+
+def prior_records(priors: list[Prior]) -> np.ndarray:
+    records = np.zeros(len(priors), state.PRIOR)
+    for record, prior in zip(records, priors, strict=True):
+        record["family"], fields = _FAMILIES[prior.family]
+        for field, number in zip(fields.split(), prior.numbers, strict=True):
+            record[field] = 1 / number if (prior.family, field) == ("gamma", "scale") else number
+        if prior.family == "beta" and prior.bounds != (0, 1):
+            record["family"] = state.BOUNDED_BETA
+    return records
+
+
+def _constrained(prior: Prior, theta: np.ndarray) -> np.ndarray:
+    if prior.family == "beta":
+        lower, upper = prior.bounds
+        return lower + (upper - lower) * expit(theta)
+    return np.exp(theta) if prior.support == "positive" else theta.copy()
 
 
 class Layout:
-    """Each parameter has a block of rows of eta: one for each of its entries, for each step if it varies."""
+    """The outer parameters come first, then the others, a grid's parameters, and the random effects."""
 
-    def __init__(self, specification: Specification, mixing: Mixing) -> None:
+    def __init__(self, specification: Specification, mixing: Mixing, outer: Collection[str]) -> None:
         self.specification = specification
         self.priors: list[Prior] = []
-        self.entries: list[tuple[int, int, int, int]] = []
-        self.design = [np.ones(len(specification.pool.examples))]
-        self.rows = 0
-        # After each parameter: the length of theta, and the rows of eta.
-        self.ends: list[tuple[int, int]] = []
+        self.blocks: dict[str, Block] = {}
+        self.groups: list[Effects] = []
+        self.outer = 0
+        self._exponentiated: list[int] = []
         self._readers: dict[str, Callable[[np.ndarray], np.ndarray]] = {}
-        self._normal_coefficients: list[tuple[slice, np.ndarray, Prior]] = []
-        steps = tuple(map(self._add_parameter, specification.parameters.values()))
-        self.slots = Slots(steps, any(predictor.by_row for predictor in specification.predictors.values()))
+        for parameter in sorted(specification.parameters.values(), key=lambda p: p.name not in outer):
+            self._add_parameter(parameter)
+            self.outer = len(self.priors) if parameter.name in outer else self.outer
         self.grid_start = len(self.priors)
         for name in mixing.parameters:
             self._add_scalar(name, specification.priors[name])
+        self.size = len(self.priors)
+        self.groups = [self._add_effects(group) for group in self.groups]
+        self.records = prior_records(self.priors)
+        self.records["exponentiated"][self._exponentiated] = 1
 
     def _extend(self, priors: list[Prior]) -> slice:
         self.priors += priors
         return slice(len(self.priors) - len(priors), len(self.priors))
 
-    def _add_scalar(self, name: str, prior: Prior) -> int:
+    def _add_scalar(self, name: str, prior: Prior) -> None:
         position = self._extend([prior]).start
-        self._readers[name] = lambda theta: _CONSTRAIN[prior.support](theta[..., position])
-        return position
+        self._readers[name] = lambda theta: _constrained(prior, theta[..., position])
 
-    def _add_parameter(self, parameter: Parameter) -> int:
-        specification, name = self.specification, parameter.name
-        predictor = specification.predictors.get(name)
-        steps = predictor.design.index.shape[1] if predictor else int(name != "p")
-        start, shifted = len(self.priors), [True]
-        if name != "p":
-            coordinates = specification.process.coordinates(parameter, specification.priors[name])
-            span, shifted = self._extend(coordinates.priors), coordinates.shifted
-            self._readers[f"{name}_centre" if predictor and predictor.has_intercept else name] = (
-                lambda theta: coordinates.read(theta[..., span])
-            )
-            self.entries += [
-                (self.rows + j * steps + t, start + j, _ONES, _UNSCALED)
-                for j in range(len(shifted))
-                for t in range(steps)
-            ]
-        if predictor:
-            self._add_covariates(
-                predictor, [self.rows + j * steps for j, moved in enumerate(shifted) if moved], start
-            )
-        self.rows += steps * len(shifted)
-        self.ends.append((len(self.priors), self.rows))
-        return steps
-
-    def _add_covariates(self, predictor: Predictor, first_rows: list[int], start: int) -> None:
-        specification, name = self.specification, predictor.name
-        cells = predictor.cells(specification.index_of(predictor.design.index, specification.pool.examples))
-
-        def add(span: slice, columns: np.ndarray, scale: int = _UNSCALED) -> None:
-            for step, j in np.argwhere(columns.any(axis=0)):
-                self.entries += [(row + step, span.start + j, len(self.design), scale) for row in first_rows]
-                self.design.append(np.broadcast_to(columns[:, step, j], self.design[_ONES].shape))
-
+    def _add_parameter(self, parameter: Parameter) -> None:
+        specification, name, start = self.specification, parameter.name, len(self.priors)
+        predictor, shape = specification.predictors.get(name), specification.process.shape_of(parameter)
         prior = specification.priors.get(f"{name}_coef", WHITENED)
-        span = self._extend([STANDARD_NORMAL if prior == WHITENED else WHITENED] * predictor.basis.shape[1])
-        add(span, (cells.matrix - predictor.mean) @ predictor.basis)
-        if prior != WHITENED:
-            self._use_prior_on_coefficients(
-                predictor, slice(start if predictor.has_intercept else span.start, span.stop), prior
+        in_coefficients = bool(predictor and predictor.has_intercept)
+        if name != "p" and not (in_coefficients and prior != WHITENED):
+            span = self._extend(parameter.coordinate_priors(specification.priors[name], shape))
+            self._readers[f"{name}_centre" if in_coefficients else name] = partial(
+                self._entries, parameter, span
             )
-        elif predictor.basis.size:
-            self._readers[f"{name}_standardised"] = lambda theta: theta[..., span]
-        for grouping, codes in zip(predictor.groupings, cells.codes, strict=True):
-            scale = self._add_scalar(f"{grouping.name}_sd", specification.priors[f"{grouping.name}_sd"])
-            effects = self._extend([STANDARD_NORMAL] * len(grouping.levels))
-            add(effects, codes[..., None] == np.arange(len(grouping.levels)), scale)
-            self._readers[f"{grouping.name}_standardised"] = lambda theta, effects=effects: theta[
-                ..., effects
-            ]  # type: ignore[misc]
+        block = Block(
+            start, len(self.priors) - start, parameter.takes_covariates(shape), np.zeros((0, 0)), True, []
+        )
+        self.blocks[name] = self._add_slopes(block, predictor, prior) if predictor else block
+        for grouping in predictor.groupings if predictor else ():
+            self._add_spreads(name, grouping)
 
-    def _use_prior_on_coefficients(self, predictor: Predictor, span: slice, prior: Prior) -> None:
-        """Theta stays whitened, and the user's normal prior applies to a linear map of it."""
-        to_coefficients = predictor.basis
+    def _entries(self, parameter: Parameter, span: slice, theta: np.ndarray) -> np.ndarray:
+        coordinates = {symbol(j): theta[..., j] for j in range(span.start, span.stop)}
+        for name, prior in zip(coordinates, self.priors[span], strict=True):
+            if prior.family == "beta" and prior.bounds != (0, 1):
+                coordinates[name] = special.logit(_constrained(prior, coordinates[name]))
+        shape = self.specification.process.shape_of(parameter)
+        entries = evaluate(parameter.entries(list(coordinates), shape), coordinates, np)
+        return np.stack(entries, axis=-1).reshape(*theta.shape[:-1], *shape)
+
+    def _add_slopes(self, block: Block, predictor: Predictor, prior: Prior) -> Block:
+        """Theta is whitened even under the user's prior, which then applies to a linear map of it."""
+        name, terms, basis = predictor.name, len(predictor.terms), predictor.basis
+        if prior.support == "positive":
+            span = self._extend(prior.entries(terms))
+            self._exponentiated += range(span.start, span.stop)
+            self._readers[f"{name}_coef"] = lambda theta: np.exp(theta[..., span])
+            to_coefficients = np.eye(terms, block.own + terms, block.own)
+            return block._replace(to_coefficients=to_coefficients, centres_offset=not predictor.has_intercept)
+        to_coefficients, origin = np.column_stack([np.zeros((terms, block.own)), basis]), np.zeros(terms)
         if predictor.has_intercept:
-            slopes = predictor.basis - np.outer(predictor.constant, predictor.mean @ predictor.basis)
+            slopes = basis - np.outer(predictor.constant, predictor.mean @ basis)
             to_coefficients = np.column_stack([predictor.constant, slopes])
-            self.priors[span.start] = WHITENED
-            del self._readers[f"{predictor.name}_centre"]
-        self._normal_coefficients.append((span, to_coefficients, prior))
-        self._readers[f"{predictor.name}_coef"] = lambda theta: theta[..., span] @ to_coefficients.T
+            origin = -predictor.offset_mean * predictor.constant
+        block = block._replace(to_coefficients=to_coefficients)
+        if prior == WHITENED:
+            span = self._extend([STANDARD_NORMAL] * basis.shape[1])
+            if basis.size:
+                self._readers[f"{name}_standardised"] = lambda theta: theta[..., span]
+            return block
+        span = slice(block.start, self._extend([_FLAT] * (to_coefficients.shape[1] - block.own)).stop)
+        self._readers[f"{name}_coef"] = lambda theta: theta[..., span] @ to_coefficients.T + origin
+        priors = [
+            Prior(each.family, (*each.numbers[:-2], each.numbers[-2] - shift, each.numbers[-1]))
+            for each, shift in zip(prior.entries(terms), origin, strict=True)
+        ]
+        return block._replace(own=max(block.own, predictor.has_intercept), coefficient_priors=priors)
 
-    def gaussian(self) -> np.ndarray:
-        blocks = [np.zeros((0, len(self.priors) + 1))]
-        for span, to_coefficients, prior in self._normal_coefficients:
-            block = np.zeros((len(to_coefficients), len(self.priors) + 1))
-            block[:, span], block[:, -1] = to_coefficients, prior.numbers[0]
-            blocks.append(block / prior.numbers[1])
-        return np.vstack(blocks)
+    def _add_spreads(self, name: str, grouping: Grouping) -> None:
+        priors, first, terms = self.specification.priors, len(self.priors), range(len(grouping.terms))
+        for term in grouping.terms:
+            self._add_scalar(f"{term}_sd", priors[f"{term}_sd"])
+        span = self._extend(grouping.partial_priors(priors))
+        if grouping.correlation:
+            self._readers[f"{grouping.correlation}_partial"] = lambda theta: expit(theta[..., span])
+        for together in [terms] if grouping.correlation else [terms[k : k + 1] for k in terms]:
+            self.groups.append(Effects(name, grouping, together, first + together.start, span.start))
 
-    def prior_table(self) -> np.ndarray:
-        table = np.zeros((len(self.priors), 5))
-        for row, prior in zip(table, self.priors, strict=True):
-            row[: 1 + len(prior.numbers)] = _FAMILIES[prior.family], *prior.numbers
-            if prior.family == "beta":
-                row[3:] = special.logit(prior.bounds)
-        return table
+    def _add_effects(self, group: Effects) -> Effects:
+        group = group._replace(start=self.size)
+        for term in group.terms:
+            span, self.size = slice(self.size, self.size + group.levels), self.size + group.levels
+            self._readers[f"{group.grouping.terms[term]}_standardised"] = partial(_part, span)
+        return group
 
     def start(self, rng: np.random.Generator) -> np.ndarray:
         """Dispersed, and inside the priors' bounds."""
-        return np.array(
-            [
-                special.logit(draw_beta(prior, rng, ())) if prior.family == "beta" else rng.uniform(-1, 1)
-                for prior in self.priors
-            ]
-        )
+
+        def one(prior: Prior) -> float:
+            if prior.family != "beta":
+                # A slope's spread is in the units of its covariate.
+                return rng.uniform(-1, 1) + (np.log(prior.numbers[-1]) if "half" in prior.family else 0)
+            lower, upper = prior.bounds
+            return special.logit((draw_beta(prior, rng, ()) - lower) / (upper - lower))
+
+        return np.r_[
+            [one(prior) for prior in self.priors], rng.uniform(-0.5, 0.5, self.size - len(self.priors))
+        ]
 
     def values(self, theta: np.ndarray) -> dict[str, np.ndarray]:
         values = {name: read(theta) for name, read in self._readers.items()}
         for predictor in self.specification.predictors.values():
             values |= predictor.derived(values)
         return values | self.specification.derived(values)
+
+
+def _part(span: slice, theta: np.ndarray) -> np.ndarray:
+    return theta[..., span]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
-from numba import float64, int64
+from numba import float64
 from scipy import special
 
 from bnp_ecology.heterogeneity.mixing import EQUAL, ESTIMATED, GRID, PROCESS, Mixing
@@ -13,15 +13,18 @@ from bnp_ecology.likelihoods.columns import Columns
 from bnp_ecology.models.building import is_as_built, specification_of
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.numerics.compiled import callback
-from bnp_ecology.sampling.collapsed import sweep
-from bnp_ecology.sampling.collapsed.layout import Layout
-from bnp_ecology.sampling.collapsed.state import SETTINGS, Target
+from bnp_ecology.numerics.lanes import LANES
+from bnp_ecology.sampling.collapsed import state
+from bnp_ecology.sampling.collapsed.arrangement import arrange
+from bnp_ecology.sampling.collapsed.directions import find_directions
+from bnp_ecology.sampling.collapsed.layout import Layout, has_many_parameters
+from bnp_ecology.sampling.collapsed.mixture_kernel import mixture_kernel, outer_gradient_kernel
+from bnp_ecology.sampling.collapsed.strips import Strips
 
-_VECTOR, _MATRIX = float64[::1], float64[:, ::1]
+_VECTOR = float64[::1]
 # The unbroken remainder is expected to hold this many units. Its error is of the order of the square.
 _UNITS_IN_REMAINDER = 0.02
-_LANES = 8
-_MOST_COEFFICIENTS = 40
+_MOST_TEMPERATURES = 16
 
 
 class Unsuitable(Exception):
@@ -32,8 +35,12 @@ class Problem(NamedTuple):
     specification: Specification
     layout: Layout
     mixing: Mixing
-    target: Target
-    work_rows: int
+    columns: Columns
+    target: state.Target
+    order: np.ndarray  # for each history, the number of its distinct row; -1 if it only fills a block
+    entries: int  # in each part of a column
+    column_cost: float
+    numbers: int  # how many the strips need
     plan: np.ndarray
     powers: np.ndarray
 
@@ -41,43 +48,49 @@ class Problem(NamedTuple):
     def settings(self) -> np.void:
         return self.target.settings[0]
 
+    @property
+    def uses_gradient(self) -> bool:
+        return bool(self.settings["unprepare"])
+
 
 def aligned_zeros(*shape: int) -> np.ndarray:
     """Starts on a cache line, so that no vector instruction straddles two."""
     size = math.prod(shape)
-    buffer = np.zeros(size + _LANES)
-    start = -buffer.ctypes.data // buffer.itemsize % _LANES
+    buffer = np.zeros(size + LANES)
+    start = -buffer.ctypes.data // buffer.itemsize % LANES
     return buffer[start : start + size].reshape(shape)
 
 
-def _padded(array: np.ndarray) -> np.ndarray:
-    """Repeats the last history until vector instructions fit evenly."""
-    size = array.shape[-1]
-    padded = aligned_zeros(*array.shape[:-1], size + -size % _LANES)
-    padded[..., :size], padded[..., size:] = array, array[..., -1:]
-    return padded
+def _aligned(array: np.ndarray) -> np.ndarray:
+    aligned = aligned_zeros(*array.shape)
+    aligned[:] = array
+    return aligned
 
 
-def _chances(columns: Columns, counts: np.ndarray) -> np.ndarray:
-    looks, index = np.unique(columns.chances, return_inverse=True)
+def _chances(chances: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    looks, index = np.unique(chances, return_inverse=True)
     shares = np.bincount(index, counts) / max(1, counts.sum())
     if len(looks) > 6:
         looks = looks[np.searchsorted(shares.cumsum(), (np.arange(6) + 0.5) / 6)]
         shares = np.full(6, 1 / 6)
-    return np.column_stack([shares, looks, np.ones(len(looks))])
+    return np.column_stack([shares, looks])
 
 
-def _plan(mixing: Mixing, has_ridge: bool, size: int) -> np.ndarray:
+def _plan(mixing: Mixing, columns: Columns, uses_gradient: bool, information: float) -> np.ndarray:
     """Found by timing effective draws on the wolf data and on the paper's simulations."""
-    k, ridge = mixing.groups, 6 if has_ridge else 3
-    shift, weigh, trade, redraw = sweep.SHIFT, sweep.WEIGH, sweep.TRADE, sweep.REDRAW
+    k, ridge = mixing.groups, 6 if columns.outer and not columns.shared else 3
+    shift, weigh, trade, redraw = state.SHIFT, state.WEIGH, state.TRADE, state.REDRAW
     moves = {
         GRID: {},
         EQUAL: {shift: k, trade: k // 2, redraw: k // 2},
-        ESTIMATED: {shift: k, weigh: k, sweep.RIDGE: k + ridge, trade: k, redraw: 1},
-        PROCESS: {shift: 2, weigh: 1, sweep.RIDGE: ridge, trade: 1, sweep.SPLIT: 12, sweep.RENEW: 1},
-    }[mixing.kind] | {sweep.WALK: 1, sweep.LEAP: 1 if size < 8 else 3, sweep.OUTER_FOLLOW: 85 * has_ridge}
-    return np.array([moves.get(move, 0) for move in range(sweep.ALL_FOLLOW + 1)])
+        ESTIMATED: {shift: k, weigh: k, state.RIDGE: k + ridge, trade: k, redraw: 1},
+        PROCESS: {shift: ridge * 2 // 3, weigh: 1, state.RIDGE: ridge, trade: 1, state.RENEW: 1}
+        | {state.SPLIT: 12 if information > 300 else 6},
+    }[mixing.kind] | {state.FOLLOW: 85, state.FOLLOW_PAIRS: 85 * (information > 1000 and not columns.shared)}
+    of_theta = (
+        (state.HAMILTONIAN, state.RECENTRE, state.RESPREAD) if uses_gradient else (state.WALK, state.LEAP)
+    )
+    return np.array([moves.get(move, int(move in of_theta)) for move in range(state.FOLLOW_PAIRS + 1)])
 
 
 def _powers(mixing: Mixing, information: float, size: int) -> np.ndarray:
@@ -86,7 +99,7 @@ def _powers(mixing: Mixing, information: float, size: int) -> np.ndarray:
     if mixing.kind != EQUAL or hottest > 0.4:
         return np.ones(1)
     spacing = 2.4 / math.sqrt(size + min(mixing.groups, 3))
-    return np.geomspace(1, hottest, 1 + math.ceil(-math.log(hottest) / spacing))
+    return np.geomspace(1, hottest, min(1 + math.ceil(-math.log(hottest) / spacing), _MOST_TEMPERATURES))
 
 
 def pose_model(model: pm.Model) -> Problem:
@@ -98,45 +111,21 @@ def pose_model(model: pm.Model) -> Problem:
     return pose(specification)
 
 
-def pose(specification: Specification) -> Problem:
-    process, priors, pool = specification.process, specification.priors, specification.pool
+def _checked_mixing(specification: Specification) -> Mixing:
+    priors = specification.priors
     for name, prior in priors.items():
         if prior.family == "custom" or (name == "alpha" and prior.family not in ("gamma", "fixed")):
             raise Unsuitable(f"it does not know the prior of {name}")
-        if (
-            prior.family in ("student", "halfstudent")
-            or (name.endswith("_coef") and prior.support == "positive")
-            or any(isinstance(number, tuple) for number in prior.numbers)
-        ):
-            raise Unsuitable(f"it does not know the prior of {name}")
-    for predictor in specification.predictors.values():
-        if predictor.design.offsets or any(g.terms != [g.name] for g in predictor.groupings):
-            raise Unsuitable("it does not take random slopes or offsets")
     if (mixing := specification.form.mixing(priors, specification.n_units)) is None:
         raise Unsuitable(f"it does not know the form {specification.form.title}")
-    coefficients = sum(
-        len(p.terms) + sum(len(g.levels) for g in p.groupings) for p in specification.predictors.values()
-    )
-    if coefficients > _MOST_COEFFICIENTS:
-        raise Unsuitable(
-            f"NUTS does better with more than {_MOST_COEFFICIENTS} coefficients and random intercepts"
-        )
-    layout, y = Layout(specification, mixing), specification.histories[pool.examples]
-    if (columns := specification.form.columns(process, y, layout.slots)) is None:
-        raise Unsuitable(f"it does not know the {process.title} process")
+    return mixing
 
-    arrays = (int64[::1], _MATRIX, _MATRIX)
-    a, b, lower, upper = priors["p"].numbers
-    information = float(pool.counts[(y > 0).any(axis=1)].sum())
-    values = {
-        "prepare": callback(columns.prepare, *arrays, _MATRIX, int64).address,
-        "log_column": callback(columns.log_column, *arrays, float64, _VECTOR).address,
+
+def _mixture_settings(specification: Specification, mixing: Mixing) -> dict[str, float]:
+    a, b, lower, upper = specification.priors["p"].numbers
+    return {
         "place": callback(mixing.place, _VECTOR, _VECTOR, _VECTOR).address if mixing.place else 0,
         "kind": mixing.kind,
-        "basis": columns.basis,
-        "outer": layout.ends[columns.outer - 1][0] if columns.outer else 0,
-        "outer_rows": layout.ends[columns.outer - 1][1] if columns.outer else 0,
-        "grid_start": layout.grid_start,
         "a": a,
         "b": b,
         "lower": lower,
@@ -149,23 +138,69 @@ def pose(specification: Specification) -> Problem:
         "alpha_rate": mixing.alpha.numbers[1] if mixing.alpha.family == "gamma" else 0,
         "concentration": mixing.concentration,
         "remainder": min(_UNITS_IN_REMAINDER / specification.n_units, 3e-4),
-        "information": information,
     }
-    counts = _padded(pool.counts)
-    counts[len(pool.counts) :] = 0
-    target = Target(
-        np.array([tuple(values[name] for name in SETTINGS.names or ())], SETTINGS),
-        counts,
-        columns.shape.astype(np.int64),
-        _padded(columns.table),
-        np.array(layout.entries, np.int64),
-        _padded(np.array(layout.design)),
-        layout.prior_table(),
-        layout.gaussian(),
-        _chances(columns, pool.counts),
+
+
+def _kernel_settings(columns: Columns, uses_gradient: bool, inner: bool) -> dict[str, float]:
+    return {
+        "prepare": columns.prepare.address,
+        "column": columns.column.address,
+        "unprepare": columns.unprepare().address if uses_gradient and columns.unprepare else 0,
+        "gradient": columns.gradient().address if uses_gradient and inner and columns.gradient else 0,
+        "parts": columns.parts,
+        "scaled": not columns.shared,
+        "inner": inner,
+    }
+
+
+def pose(specification: Specification) -> Problem:
+    mixing, pool, process = _checked_mixing(specification), specification.pool, specification.process
+    order, rows, columns, own, owners, entries = arrange(specification, mixing)
+    y, counts = specification.histories[rows], np.where(order < 0, 0, pool.counts[order])
+    uses_gradient = has_many_parameters(specification, mixing)
+    layout = Layout(specification, mixing, columns.outer)
+    strips, inner = Strips(layout, columns, rows), layout.outer < len(layout.priors)
+
+    information = float(counts[(y > 0).any(axis=1)].sum())
+    settings = _mixture_settings(specification, mixing) | _kernel_settings(columns, uses_gradient, inner)
+    settings |= {
+        name: getattr(strips, name) for name in ("coefficient_strips", "outer_strips", "eta_start", "eta_end")
+    }
+    settings |= {
+        "outer": layout.outer,
+        "grid_start": layout.grid_start,
+        "information": information,
+        "glide": 0,
+    }
+    settings["mixture"] = mixture_kernel(columns.parts, entries < len(y)).address
+    settings["outer_gradient"] = (
+        outer_gradient_kernel(columns.parts, entries < len(y)).address if uses_gradient and not inner else 0
     )
-    size = len(layout.priors)
-    plan = _plan(mixing, columns.outer > 0 and not columns.basis, size)
+    # With a floor or a ceiling, some atom would cross it in too many trajectories.
+    settings["shifts"] = inner and mixing.kind != GRID and specification.priors["p"].bounds == (0, 1)
+    groups = [
+        (len(g.terms), g.levels, g.spreads, g.partials, g.start, g.parameter in columns.outer)
+        for g in layout.groups
+    ]
+    target = state.Target(
+        np.array([tuple(settings[name] for name in state.SETTINGS.names or ())], state.SETTINGS),
+        _aligned(counts),
+        columns.shape.astype(np.int64),
+        table := _aligned(columns.table),
+        own.shape.astype(np.int64),
+        table if own is columns else _aligned(own.table),
+        owners,
+        _chances(process.chances(y), counts),
+        layout.records,
+        strips.coefficient_priors,
+        strips.strips,
+        strips.values,
+        strips.sources,
+        np.array(groups, state.GROUP),
+        *find_directions(layout, mixing),
+    )
+    plan = _plan(mixing, columns, uses_gradient, information)
+    powers = _powers(mixing, information, layout.size)
     return Problem(
-        specification, layout, mixing, target, columns.work_rows, plan, _powers(mixing, information, size)
+        specification, layout, mixing, columns, target, order, entries, own.cost, strips.size, plan, powers
     )

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from bnp_ecology.numerics.compiled import helper
+from bnp_ecology.numerics.compiled import helper, inlined
 from bnp_ecology.numerics.simd import vexp, vlog
-from bnp_ecology.sampling.collapsed.evaluation import add_multiple, by_history
+from bnp_ecology.numerics.vectors import add_multiple
+from bnp_ecology.sampling.collapsed.evaluation import by_history
 from bnp_ecology.sampling.collapsed.state import Scratch, State, Target
 from bnp_ecology.sampling.collapsed.stick_moves import list_atoms, mass_of, next_by_size
 from bnp_ecology.sampling.collapsed.variates import Generator, draw_log_odds, exponential, uniform
@@ -18,24 +19,24 @@ _SURELY_OCCUPIED = 16
 @helper
 def count_groups(rng: Generator, target: Target, state: State, scratch: Scratch) -> int:
     """Draws how many atoms hold a unit. Only the few units that fall on small atoms are dealt out."""
-    now, counts, unseen = state.scalars[0], target.counts, scratch.mass
-    inverse, on_small, of_atom = scratch.by_history[0], scratch.by_history[1], scratch.by_history[2:]
-    by_history(target, state.work, state.mixed, now.total, inverse)
+    now, counts, unseen = state.scalars[0], target.counts, scratch.empty
+    per_likelihood, on_small, of_atom = scratch.likelihood, scratch.on_small, scratch.on_each
+    by_history(target, scratch, state.work, state.mixed, 1.0, per_likelihood)
     for h in range(len(counts)):
-        inverse[h], on_small[h] = 1 / inverse[h], 0.0
+        per_likelihood[h], on_small[h] = 1 / per_likelihood[h], 0.0
     small = 0
     for atom in range(now.atoms):
-        shares, mass, expected = of_atom[small], state.mass[atom], 0.0
-        by_history(target, state.work, state.columns[atom], 1.0, shares)
+        shares, expected = of_atom[small], 0.0
+        by_history(target, scratch, state.work, state.columns[atom], state.mass[atom], shares)
         for h in range(len(counts)):
-            shares[h] *= mass * inverse[h]
+            shares[h] *= per_likelihood[h]
             expected += counts[h] * shares[h]
         if expected < _SURELY_OCCUPIED:
             add_multiple(on_small, 1.0, shares)
             unseen[small], small = 1.0, small + 1
 
     # Units fall on the small atoms when an exponential clock, which runs through all units, rings.
-    clock, rates = exponential(rng), inverse
+    clock, rates = exponential(rng), of_atom[small]
     for h in range(len(counts)):
         rates[h] = -vlog(1 - on_small[h])
     for h in range(len(counts)):
@@ -55,39 +56,51 @@ def count_groups(rng: Generator, target: Target, state: State, scratch: Scratch)
     return now.atoms - int(empty)
 
 
+@inlined
+def stored_p(settings: Any, p: float) -> float:
+    """Strictly inside the prior's bounds, so that PyMC can transform it."""
+    return min(max(p, settings.lower + 1e-16), settings.upper - 2e-16)
+
+
+@inlined
+def _draw_p(rng: Generator, settings: Any) -> float:
+    if settings.a == 1 and settings.b == 1:
+        return settings.lower + (settings.upper - settings.lower) * uniform(rng)
+    return 1 / (1 + vexp(-draw_log_odds(rng, settings)))
+
+
 @helper
 def write_sticks(
     rng: Generator,
     state: State,
     settings: Any,
-    atoms: np.ndarray,
-    log_odds: np.ndarray,
+    scratch: Scratch,
+    p: np.ndarray,
     weights: np.ndarray,
     uniforms: np.ndarray,
 ) -> None:
     """The atoms as a model's sticks, in size-biased order, with the remainder on the last."""
-    now = state.scalars[0]
-    left, unbroken, remaining, reached = list_atoms(state, atoms), state.mass[0], now.total, 1.0
-    for stick in range(len(weights)):
-        position = next_by_size(rng, state.mass, atoms, left, remaining) if left else -1
+    now, atoms, kept = state.scalars[0], scratch.leaving, scratch.kept
+    left, unbroken, remaining, known = list_atoms(state, atoms), state.mass[0], now.total, 0
+    while left and known < len(p):
+        position = next_by_size(rng, state.mass, atoms, left, remaining)
         if position >= 0:
-            log_odds[stick], left = state.log_odds[atoms[position]], left - 1
+            p[known], left = 1 / (1 + vexp(-state.log_odds[atoms[position]])), left - 1
             atoms[position] = atoms[left]
         else:
-            log_odds[stick] = draw_log_odds(rng, settings)
-        if stick == len(uniforms):
-            weights[stick] = reached
-            break
-        if position < 0 and not left:
-            log_left = -exponential(rng) / now.alpha
-        else:
-            unbroken *= 1.0 if position >= 0 else vexp(-exponential(rng) / now.alpha)
-            after = max(unbroken + mass_of(state.mass, atoms, left), 1e-299)
-            log_left, remaining = min(vlog(after / remaining), -1e-14), after
-        kept = vexp(log_left)
-        weights[stick], uniforms[stick], reached = (
-            reached * (1 - kept),
-            vexp(now.alpha * log_left),
-            reached * kept,
-        )
-        reached = reached if reached > 1e-100 else 0.0
+            p[known] = _draw_p(rng, settings)
+            unbroken *= vexp(-exponential(rng) / now.alpha)
+        after = max(unbroken + mass_of(state.mass, atoms, left), 1e-299)
+        kept[known], remaining, known = min(after / remaining, 1 - 1e-14), after, known + 1
+    for stick in range(known, len(p)):
+        p[stick], kept[stick] = _draw_p(rng, settings), max(uniform(rng), 1e-17)
+    # In one pass, which vectorises: a known share gives its uniform, and a fresh uniform its share.
+    alpha, fresh = now.alpha, min(known, len(uniforms))
+    for stick in range(len(uniforms)):
+        given = kept[stick]
+        other = vexp(vlog(given) * (alpha if stick < fresh else 1 / alpha))
+        kept[stick], uniforms[stick] = (given, other) if stick < fresh else (other, given)
+    kept[len(uniforms)], reached = 0.0, 1.0
+    for stick in range(len(p)):
+        p[stick], weights[stick] = stored_p(settings, p[stick]), reached * (1 - kept[stick])
+        reached = reached * kept[stick] if min(reached, kept[stick]) > 1e-100 else 0.0

@@ -1,4 +1,4 @@
-"""Tunes the chains together, and decides how many sweeps go into a draw."""
+"""Tunes the chains together, runs them, and reads their draws."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,25 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from arviz_stats.base import array_stats
 
-from bnp_ecology.heterogeneity.mixing import GRID, PROCESS, Atoms
-from bnp_ecology.numerics.arrays import expit
-from bnp_ecology.sampling.collapsed.chain import STAGES, Chain
+from bnp_ecology.heterogeneity.mixing import GRID, Atoms
+from bnp_ecology.sampling.collapsed import adaptation, budget
+from bnp_ecology.sampling.collapsed.chain import Chain, blank_traces
 from bnp_ecology.sampling.collapsed.problem import Problem
-from bnp_ecology.sampling.collapsed.sweep import ALL_FOLLOW, ATOM_MOVES, RENEW, SPLIT, Trace
+from bnp_ecology.sampling.collapsed.state import ATOM_MOVES, MOVES, Trace
 
-# Work is counted in cells of the likelihood, never in seconds, so that a seed gives the same draws anywhere.
-_CELLS_A_CALL = 4e8
-_CELLS_A_CHAIN = 2e10
-_CELLS_OF_A_CHEAP_SWEEP = 2e5
-_CELLS_OF_OVERHEAD = 400
-_MOST_SWEEPS_A_DRAW = 100
-_MANY_DRAWS, _FEW_DRAWS = 4000, 1000
-# Draws of theta are spaced to have the autocorrelation exp(-spacing), which makes about half of them
-# effective. Alpha is slower, and needs only enough effective draws for a steady R-hat.
-_SPACING_OF_THETA = 1.0
-_EFFECTIVE_DRAWS_OF_ALPHA = 1700
+_WORK_A_CALL = 0.1 * budget.SECOND
+_WORK_OF_A_CHEAP_SWEEP = 3e-5 * budget.SECOND
+_MOST_ROUNDS_OF_ATOM_MOVES = 8
 
 
 class Run(NamedTuple):
@@ -34,117 +25,124 @@ class Run(NamedTuple):
     interrupted: bool
 
 
-def _cells_a_sweep(problem: Problem) -> float:
-    plan, target, mixing = problem.plan, problem.target, problem.mixing
-    atoms = 20 if mixing.kind == PROCESS else mixing.groups
-    moves = plan[:ATOM_MOVES].sum() - 0.8 * plan[SPLIT]
-    inner = 2 * (len(target.priors) > problem.settings["outer"])
-    columns = (
-        moves * 2 + problem.settings["outer"] + atoms * (plan[RENEW] + inner + moves * plan[ALL_FOLLOW] / 100)
-    )
-    cells = len(target.counts) * (problem.settings["basis"] or len(target.table))
-    return float(len(problem.powers) * columns * (cells + _CELLS_OF_OVERHEAD))
-
-
-def default_draws(problem: Problem) -> int:
-    return _MANY_DRAWS if _cells_a_sweep(problem) < _CELLS_OF_A_CHEAP_SWEEP else _FEW_DRAWS
-
-
-def _steps_to_forget(series: np.ndarray) -> float:
-    """The steps in which the autocorrelation of the slowest column of (chain, step, column) falls to 1/e."""
-    moving = series[..., np.ptp(series, axis=(0, 1)) > 0]
-    if moving.shape[1] < 20 or not moving.size:
-        return 0.0
-    effective = array_stats.ess(moving, chain_axis=0, draw_axis=1).min()
-    time = max(series[..., 0].size / effective, 1.01)
-    return 1 / math.log((time + 1) / (time - 1))
+def default_tuning(problem: Problem) -> int:
+    """A ladder needs time to sort its modes, and a large metric needs draws."""
+    return 1000 if len(problem.powers) > 1 or len(problem.layout.priors) > 60 else 400
 
 
 class Runner:
     def __init__(self, problem: Problem, rngs: Sequence[np.random.Generator]) -> None:
         self.problem, self.chains = problem, [Chain(problem, rng) for rng in rngs]
-        self.sweeps, self.completed = 1, 0
-        self.most_sweeps = int(
-            np.clip(_CELLS_A_CHAIN / default_draws(problem) / _cells_a_sweep(problem), 1, _MOST_SWEEPS_A_DRAW)
-        )
+        self.sweeps = self.most_sweeps = 1
         self.each: Callable[..., Any] = map
         self.report: Callable[[int], None] = lambda draws: None
+        self._traces = blank_traces(problem, len(rngs), 0, False)
+        self._completed = 0
 
-    def _advance(self, traces: Sequence[Trace], learning: float = 0.0) -> None:
+    @property
+    def work(self) -> budget.Work:
+        return budget.work_of(self.problem, self.chains[0].tuning)
+
+    def _advance(self, start: int, end: int, learning: float = 0.0) -> None:
         """In rounds, so that the progress bar moves and every chain has draws if the user interrupts."""
-        draws, self.completed = len(traces[0].theta), 0
-        size = max(1, int(_CELLS_A_CALL / (self.sweeps * _cells_a_sweep(self.problem))))
-        for first in range(0, draws, size):
-            span = (first, min(first + size, draws), self.sweeps, learning)
+        self._completed = start
+        traces = [Trace(*arrays) for arrays in zip(*self._traces, strict=True)]
+        size = max(1, int(_WORK_A_CALL / (self.sweeps * self.work.total)))
+        for first in range(start, end, size):
+            span = (first, min(first + size, end), self.sweeps, learning)
             list(self.each(lambda chain, trace, span=span: chain.advance(trace, *span), self.chains, traces))
-            self.completed = span[1]
+            self._completed = span[1]
             self.report(span[1] - first)
 
-    def tune(self, steps: int, draws: int | None) -> int:
-        """Learns the proposals and the sweeps that go into a draw, and returns how many draws to make."""
-        chosen, alpha_sets_the_pace = draws or default_draws(self.problem), False
-        spacing = np.clip(2 * _EFFECTIVE_DRAWS_OF_ALPHA / (chosen * len(self.chains)), 0.2, 0.8)
-        for stage, (share, learning) in enumerate(STAGES):
-            traces = [chain.blank_trace(math.ceil(share * steps), False) for chain in self.chains]
-            self._advance(traces, learning)
-            if stage < len(STAGES) - 1:
-                for chain, trace in zip(self.chains, traces, strict=True):
-                    chain.learn(trace)
-            if stage > 1 and steps:
-                theta = _steps_to_forget(np.stack([trace.theta for trace in traces]))
-                mixture = _steps_to_forget(np.stack([trace.scalars[:, :2] for trace in traces]))
-                wanted = self.sweeps * max(_SPACING_OF_THETA * theta, spacing * mixture)
-                alpha_sets_the_pace = spacing * mixture > 2 * _SPACING_OF_THETA * theta
-                self.sweeps = int(np.clip(round(wanted + 0.3), 1, self.most_sweeps))
+    def tune(self, steps: int, draws: int | None) -> budget.Length:
+        """Learns the proposals and the sweeps that go into a draw."""
+        tunings, last = [chain.tuning for chain in self.chains], len(adaptation.STAGES) - 1
+        for stage, (share, learning) in enumerate(adaptation.STAGES):
+            self._traces = blank_traces(self.problem, len(self.chains), math.ceil(share * steps), False)
+            self._advance(0, self._traces.theta.shape[1], learning)
+            if stage < last:
+                adaptation.learn(self.problem, tunings, self._traces)
+                self._balance_moves()
+            if stage == last - 1:
+                # The last stage must be long enough to show how slow the chains are.
+                self.sweeps = min(
+                    self._length(draws).sweeps, 4 if self.work.total < _WORK_OF_A_CHEAP_SWEEP else 1
+                )
+        length = self._length(draws)
+        self.sweeps, self.most_sweeps = length.sweeps, length.most_sweeps
         for chain in self.chains:
-            chain.ladder.scalars["ran_out_of_room"] = 0
-        more = _MANY_DRAWS // chosen
-        if draws is None and alpha_sets_the_pace and self.sweeps >= more:
-            # The sweeps are made anyway, so more of them may as well be kept.
-            chosen, self.sweeps, self.most_sweeps = (
-                _MANY_DRAWS,
-                round(self.sweeps / more),
-                self.most_sweeps // more,
-            )
-        return chosen
+            chain.ladder.scalars["ran_out_of_room"] = chain.tuning.tried[:] = chain.tuning.accepted[:] = 0
+        return length
 
-    def draw(self, draws: int) -> Run:
-        traces, interrupted = [chain.blank_trace(draws, True) for chain in self.chains], False
+    def _length(self, draws: int | None) -> budget.Length:
+        pace = budget.Pace.of(self.problem, self._traces, self.sweeps)
+        return budget.length_of(self.problem, self.work, pace, len(self.chains), draws)
+
+    def _balance_moves(self) -> None:
+        """Gives the atoms about as much work as theta, which is never worse than twice the best split."""
+        plan, work = self.problem.plan[:ATOM_MOVES], self.work
+        if self.problem.uses_gradient and plan.any():
+            present = self.chains[0].tuning.plan[:ATOM_MOVES].sum() / plan.sum()
+            rounds = np.clip(round(present * work.theta / work.atoms), 1, _MOST_ROUNDS_OF_ATOM_MOVES)
+            for chain in self.chains:
+                chain.tuning.plan[:ATOM_MOVES] = rounds * plan
+
+    def draw(self, draws: int, goal: budget.Goal | None = None) -> Run:
+        """With a goal, the run ends early once it is met."""
+        self._traces = blank_traces(self.problem, len(self.chains), draws, True)
+        return self._filled_from(0, goal)
+
+    def extend(self) -> Run:
+        """Runs as long again, and keeps every second draw of the whole."""
+        earlier, (chains, draws) = self._traces, self._traces.scalars.shape
+        # Into new arrays, since the run so far must outlive an interruption.
+        self._traces, kept = blank_traces(self.problem, chains, draws, True), draws // 2
+        for old, new in zip(earlier, self._traces, strict=True):
+            new[:, :kept] = old[:, 1 + draws % 2 :: 2]
+        self.sweeps *= 2
+        return self._filled_from(kept, None)
+
+    def _so_far(self) -> Trace:
+        return Trace(*(array[:, : self._completed] for array in self._traces))
+
+    def _filled_from(self, start: int, goal: budget.Goal | None) -> Run:
+        interrupted, draws = False, self._traces.theta.shape[1]
         try:
-            self._advance(traces)
+            for end in budget.stopping_places(draws) if goal else ():
+                self._advance(start, end)
+                start = end
+                if goal and goal.is_met(self.problem, self._so_far()):
+                    break
+            else:
+                self._advance(start, draws)
         except KeyboardInterrupt:
-            if not self.completed:
+            if not self._completed:
                 raise
             interrupted = True
-        stacked = Trace(
-            *(np.stack([array[: self.completed] for array in arrays]) for arrays in zip(*traces, strict=True))
+        self._traces = stacked = self._so_far()
+        coords = {"chain": np.arange(len(self.chains)), "draw": np.arange(self._completed)}
+        log_likelihood = (("chain", "draw"), stacked.scalars["log_likelihood"].copy())
+        statistics = xr.Dataset({"total_log_likelihood": log_likelihood}, coords, self._statistics())
+        draws = self.problem.specification.labelled(self.values(stacked), coords)
+        return Run(draws, statistics, self.sweeps, interrupted)
+
+    def _statistics(self) -> dict[str, float]:
+        tried, accepted = (
+            np.sum([getattr(c.tuning, name) for c in self.chains], axis=0) for name in ("tried", "accepted")
         )
-        coords = {"chain": np.arange(len(traces)), "draw": np.arange(self.completed)}
-        statistics = xr.Dataset(
-            {"total_log_likelihood": (("chain", "draw"), stacked.scalars[..., 3])}, coords
-        )
-        statistics.attrs["ran_out_of_room"] = sum(chain.ran_out_of_room for chain in self.chains)
-        return Run(
-            self.problem.specification.labelled(self.values(stacked), coords),
-            statistics,
-            self.sweeps,
-            interrupted,
-        )
+        rates = {
+            f"acceptance_{MOVES[move]}": float(accepted[move] / tried[move]) for move in np.flatnonzero(tried)
+        }
+        return {"ran_out_of_room": sum(chain.ran_out_of_room for chain in self.chains)} | rates
 
     def values(self, trace: Trace) -> dict[str, np.ndarray]:
         specification, mixing = self.problem.specification, self.problem.mixing
         values = self.problem.layout.values(trace.theta)
         if mixing.kind != GRID:
-            lower, upper = specification.priors["p"].bounds
-            p = np.clip(expit(trace.log_odds), lower + 1e-16, upper - 2e-16)
-            atoms = Atoms(
-                p,
-                trace.weights,
-                trace.uniforms,
-                trace.scalars[..., 1],
-                trace.scalars[..., 2].astype(np.int64),
+            alpha, groups = trace.scalars["alpha"].copy(), trace.scalars["groups"].copy()
+            values |= specification.form.from_atoms(
+                Atoms(trace.p, trace.weights, trace.uniforms, alpha, groups)
             )
-            values |= specification.form.from_atoms(atoms)
             if mixing.alpha.family == "fixed":
                 values.pop("alpha", None)
         return values

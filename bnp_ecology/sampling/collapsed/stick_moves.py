@@ -7,7 +7,7 @@ import numpy as np
 from bnp_ecology.numerics.compiled import helper, inlined
 from bnp_ecology.numerics.simd import vexp, vlog
 from bnp_ecology.sampling.collapsed.evaluation import add_up, copy_atom, place_atom
-from bnp_ecology.sampling.collapsed.metropolis import decide
+from bnp_ecology.sampling.collapsed.metropolis import decide_atoms
 from bnp_ecology.sampling.collapsed.state import Scratch, State, Target
 from bnp_ecology.sampling.collapsed.variates import Generator, draw_log_odds, exponential, gamma, uniform
 
@@ -66,12 +66,11 @@ def list_atoms(state: State, atoms: np.ndarray) -> int:
 
 
 @helper
-def renew(
-    rng: Generator, target: Target, state: State, scratch: Scratch, following: np.ndarray, reach: int
-) -> None:
-    """Keeps the first few sticks in size-biased order, and proposes alpha and all the others from the prior.
+def renew(rng: Generator, target: Target, state: State, scratch: Scratch, following: np.ndarray) -> bool:
+    """A blocked independence proposal: alpha and all but the first few size-biased sticks, from the prior.
 
     Alpha is then held back only by the few large atoms that the data need, not by the many small ones.
+    The prior cancels, so the acceptance ratio is that of the likelihoods.
     """
     settings, now = target.settings[0], state.scalars[0]
     share = vexp(-uniform(rng) * vlog(3 + settings.information / 4))
@@ -79,7 +78,7 @@ def renew(
     while remaining > share * now.total:
         position = next_by_size(rng, state.mass, scratch.leaving, leaving, remaining)
         if position < 0:
-            return
+            return False
         leaving, kept = leaving - 1, kept + 1
         scratch.leaving[position] = scratch.leaving[leaving]
         remaining = state.mass[0] + mass_of(state.mass, scratch.leaving, leaving)
@@ -96,5 +95,7 @@ def renew(
         copy_atom(state, now.atoms, end)
     place_atom(target, state, now.atoms, draw_log_odds(rng, settings), unbroken)
     scratch.leaving[leaving] = 0
-    if decide(rng, target, state, scratch, following, leaving + 1, end + 1 - now.atoms, reach, 0.0):
+    accepted = decide_atoms(rng, target, state, scratch, following, leaving + 1, end + 1 - now.atoms, 0.0)
+    if accepted:
         now.alpha = alpha
+    return accepted

@@ -1,54 +1,55 @@
 """Runs the moves, and records the draws."""
 
-from typing import NamedTuple
-
-import numpy as np
-
 from bnp_ecology.heterogeneity.mixing import GRID, PROCESS
-from bnp_ecology.numerics.compiled import helper, hot, inlined, merged
+from bnp_ecology.numerics.compiled import call, helper, hot, inlined, merged
 from bnp_ecology.numerics.reference import reference
-from bnp_ecology.sampling.collapsed import atom_moves, stick_moves, theta_moves
-from bnp_ecology.sampling.collapsed.evaluation import copy, log_visibility, rebuild, refresh
-from bnp_ecology.sampling.collapsed.metropolis import ALL, FIXED, OUTER, decide
-from bnp_ecology.sampling.collapsed.readout import count_groups, write_sticks
-from bnp_ecology.sampling.collapsed.state import Scratch, State, Target, Tuning, replica
+from bnp_ecology.numerics.simd import vexp
+from bnp_ecology.numerics.vectors import copy
+from bnp_ecology.sampling.collapsed import atom_moves, hamiltonian, interweaving, stick_moves, theta_moves
+from bnp_ecology.sampling.collapsed.evaluation import log_visibility, rebuild, refresh
+from bnp_ecology.sampling.collapsed.metropolis import ALL, OUTER, decide_atoms
+from bnp_ecology.sampling.collapsed.readout import count_groups, stored_p, write_sticks
+from bnp_ecology.sampling.collapsed.state import (
+    ATOM_MOVES,
+    FOLLOW,
+    FOLLOW_PAIRS,
+    HAMILTONIAN,
+    LEAP,
+    REDRAW,
+    RENEW,
+    SHIFT,
+    SPLIT,
+    SWAP,
+    TRADE,
+    WALK,
+    WEIGH,
+    Flight,
+    Scratch,
+    State,
+    Target,
+    Trace,
+    Tuning,
+    replica,
+    tally,
+)
 from bnp_ecology.sampling.collapsed.variates import Generator, accepts, uniform
 
-# The entries of a plan. The last two are the percentages of atom moves in which theta follows the ridge.
-SHIFT, WEIGH, RIDGE, REDRAW, TRADE, SPLIT, RENEW, WALK, LEAP, OUTER_FOLLOW, ALL_FOLLOW = range(11)
-ATOM_MOVES = RENEW + 1
 # A rate of learning below which the directions are no longer being estimated.
 _SETTLED = 0.05
-
-
-class Trace(NamedTuple):
-    theta: np.ndarray  # (draw, theta)
-    scalars: np.ndarray  # (draw, [log visibility, alpha, groups, log-likelihood])
-    log_odds: np.ndarray  # (draw, group), or no groups while tuning
-    weights: np.ndarray
-    uniforms: np.ndarray
-
-
-@inlined
-def _reach(rng: Generator, tuning: Tuning) -> int:
-    level = 100 * uniform(rng)
-    if level < tuning.plan[ALL_FOLLOW]:
-        return ALL
-    return OUTER if level < tuning.plan[OUTER_FOLLOW] else FIXED
 
 
 @merged
 def _move_atoms(
     rng: Generator, target: Target, state: State, scratch: Scratch, tuning: Tuning, move: int
-) -> None:
+) -> bool:
     settings, now = target.settings[0], state.scalars[0]
-    reach = _reach(rng, tuning)
+    percent = tuning.plan[FOLLOW_PAIRS if move in (TRADE, SPLIT) else FOLLOW] * (settings.outer > 0)
+    following = tuning.following[: settings.outer * (percent > 0 and 100 * uniform(rng) < percent)]
     if move == RENEW:
-        stick_moves.renew(rng, target, state, scratch, tuning.following, reach)
-        return
+        return stick_moves.renew(rng, target, state, scratch, following)
     if now.atoms + stick_moves.SPARE > len(state.mass):
         now.ran_out_of_room += 1
-        return
+        return False
     if move == REDRAW:
         leaving, arriving, log_ratio = atom_moves.redraw(rng, target, state, scratch)
     elif move == TRADE:
@@ -59,15 +60,14 @@ def _move_atoms(
         leaving, arriving, log_ratio = atom_moves.move_one(
             rng, target, state, scratch, move != WEIGH, move != SHIFT
         )
-    moved = leaving > 0 and decide(
-        rng, target, state, scratch, tuning.following, leaving, arriving, reach, log_ratio
-    )
+    moved = leaving > 0 and decide_atoms(rng, target, state, scratch, following, leaving, arriving, log_ratio)
     if moved and settings.kind == PROCESS and state.mass[0] > 4 * settings.remainder * now.total:
         stick_moves.break_remainder(rng, target, state, scratch)
+    return moved
 
 
 @merged
-def _move_theta(
+def _walk_and_leap(
     rng: Generator, target: Target, state: State, scratch: Scratch, tuning: Tuning, learning: float
 ) -> None:
     size, outer = len(state.theta), target.settings[0].outer
@@ -79,14 +79,35 @@ def _move_theta(
             theta_moves.leap(rng, target, state, scratch, tuning, reach, learning)
     for _ in range(tuning.plan[WALK]):
         for direction in range(size):
-            cheap = direction < outer and size < 4
-            if cheap or not leaps_far or learning > _SETTLED or uniform(rng) * size < 0.3:
+            if direction < outer or not leaps_far or learning > _SETTLED or uniform(rng) * size < 0.3:
                 theta_moves.walk(rng, target, state, scratch, tuning, direction, learning)
+
+
+def glide(
+    rng: Generator,
+    target: Target,
+    state: State,
+    scratch: Scratch,
+    tuning: Tuning,
+    flight: Flight,
+    learning: float,
+) -> None:
+    """The moves for many parameters. They are called by address, so that only models that need them wait."""
+    for _ in range(tuning.plan[HAMILTONIAN]):
+        hamiltonian.move(rng, target, state, scratch, tuning, flight, learning)
+    if len(target.groups):
+        interweaving.interweave(rng, target, state, scratch, tuning, flight)
 
 
 @merged
 def _sweep(
-    rng: Generator, target: Target, state: State, scratch: Scratch, tuning: Tuning, learning: float
+    rng: Generator,
+    target: Target,
+    state: State,
+    scratch: Scratch,
+    tuning: Tuning,
+    flight: Flight,
+    learning: float,
 ) -> None:
     plan, rounds = tuning.plan, 0
     for move in range(ATOM_MOVES):
@@ -95,8 +116,11 @@ def _sweep(
         for move in range(ATOM_MOVES):
             # Spreads each kind of move evenly over the sweep.
             if turn * plan[move] % rounds < plan[move]:
-                _move_atoms(rng, target, state, scratch, tuning, move)
-    _move_theta(rng, target, state, scratch, tuning, learning)
+                tally(tuning, state, move, _move_atoms(rng, target, state, scratch, tuning, move))
+    if target.settings[0].glide:
+        call(target.settings[0].glide, (rng, target, state, scratch, tuning, flight, learning))
+    else:
+        _walk_and_leap(rng, target, state, scratch, tuning, learning)
     refresh(target, state, scratch)
 
 
@@ -109,36 +133,53 @@ def _at_level(ladder: State, level: int) -> int:
 
 
 @inlined
-def _swap_temperatures(rng: Generator, ladder: State, parity: int) -> None:
-    """Even and odd pairs take turns, so that a state keeps travelling one way along the ladder."""
+def _swap_temperatures(rng: Generator, ladder: State, tuning: Tuning, parity: int) -> None:
+    """Non-reversible parallel tempering (Syed and others 2022): even and odd pairs take turns.
+
+    The log ratio is the difference of the powers times that of the log-likelihoods.
+    """
     for level in range(parity, len(ladder.scalars) - 1, 2):
         cold, warm = (
             ladder.scalars[_at_level(ladder, level), 0],
             ladder.scalars[_at_level(ladder, level + 1), 0],
         )
+        tuning.tried[SWAP] += 1
         if accepts(rng, (cold.power - warm.power) * (warm.log_likelihood - cold.log_likelihood)):
+            tuning.accepted[SWAP] += 1
             cold.level, warm.level, cold.power, warm.power = warm.level, cold.level, warm.power, cold.power
 
 
 @helper
-def _record(rng: Generator, target: Target, state: State, scratch: Scratch, trace: Trace, draw: int) -> None:
+def _record(
+    rng: Generator, target: Target, state: State, scratch: Scratch, tuning: Tuning, trace: Trace, draw: int
+) -> None:
     now, kind, row = state.scalars[0], target.settings[0].kind, trace.scalars[draw]
     copy(state.theta, trace.theta[draw])
-    row[0], row[1], row[2], row[3] = log_visibility(target, state), now.alpha, 0, now.log_likelihood
+    row.log_visibility, row.alpha, row.log_likelihood = (
+        log_visibility(target, state),
+        now.alpha,
+        now.log_likelihood,
+    )
+    if trace.forces.shape[1]:
+        copy(tuning.force, trace.forces[draw])
+        for atom in range(now.atoms):
+            row.mean_log_odds += (
+                state.log_odds[atom] * state.mass[atom] * state.visibility[atom] / now.visible
+            )
     if kind == PROCESS and trace.weights.shape[1]:
-        row[2] = count_groups(rng, target, state, scratch)
+        row.groups = count_groups(rng, target, state, scratch)
         write_sticks(
             rng,
             state,
             target.settings[0],
-            scratch.leaving,
-            trace.log_odds[draw],
+            scratch,
+            trace.p[draw],
             trace.weights[draw],
             trace.uniforms[draw],
         )
     elif kind != GRID:
         for atom in range(trace.weights.shape[1]):
-            trace.log_odds[draw, atom] = state.log_odds[atom]
+            trace.p[draw, atom] = stored_p(target.settings[0], 1 / (1 + vexp(-state.log_odds[atom])))
             trace.weights[draw, atom] = state.mass[atom] / now.total
 
 
@@ -149,6 +190,7 @@ def run(
     ladder: State,
     space: Scratch,
     tuned: Tuning,
+    airspace: Flight,
     trace: Trace,
     first: int,
     end: int,
@@ -157,7 +199,12 @@ def run(
     rebuilding: bool,
 ) -> None:
     """Fills the draws from ``first`` to ``end``, with this many sweeps for each."""
-    target, scratch, tuning = reference(shared), reference(space), reference(tuned)
+    target, scratch, tuning, flight = (
+        reference(shared),
+        reference(space),
+        reference(tuned),
+        reference(airspace),
+    )
     for i in range(len(ladder.scalars) if rebuilding else 0):
         state = reference(replica(ladder, i))
         rebuild(target, state, scratch)
@@ -166,6 +213,6 @@ def run(
     for draw in range(first, end):
         for sweep in range(sweeps):
             for i in range(len(ladder.scalars)):
-                _sweep(rng, target, reference(replica(ladder, i)), scratch, tuning, learning)
-            _swap_temperatures(rng, ladder, (draw * sweeps + sweep) % 2)
-        _record(rng, target, reference(replica(ladder, _at_level(ladder, 0))), scratch, trace, draw)
+                _sweep(rng, target, reference(replica(ladder, i)), scratch, tuning, flight, learning)
+            _swap_temperatures(rng, ladder, tuning, (draw * sweeps + sweep) % 2)
+        _record(rng, target, reference(replica(ladder, _at_level(ladder, 0))), scratch, tuning, trace, draw)

@@ -1,13 +1,12 @@
-"""Moves of the parameters that all groups share."""
+"""Moves for a theta of a few entries, where a gradient does not pay."""
 
 import math
 
-import numpy as np
-
 from bnp_ecology.numerics.compiled import merged
-from bnp_ecology.sampling.collapsed.evaluation import add_multiple, copy, log_visibility
-from bnp_ecology.sampling.collapsed.metropolis import ALL, OUTER, decide
-from bnp_ecology.sampling.collapsed.state import Scratch, State, Target, Tuning
+from bnp_ecology.numerics.vectors import add_multiple, copy
+from bnp_ecology.sampling.collapsed.evaluation import log_visibility
+from bnp_ecology.sampling.collapsed.metropolis import ALL, OUTER, decide_theta
+from bnp_ecology.sampling.collapsed.state import LEAP, WALK, Scratch, State, Target, Tuning, tally
 from bnp_ecology.sampling.collapsed.variates import Generator, gamma, normal, two_humped, uniform
 
 _WALK_ACCEPTANCE, _LEAP_ACCEPTANCE = 0.3, 0.4
@@ -26,14 +25,15 @@ def walk(
     direction: int,
     learning: float,
 ) -> None:
-    """A random step along one direction."""
+    """Random-walk Metropolis along one direction. The ratio is that of the posteriors."""
     steps = tuning.steps[state.scalars[0].level]
     copy(state.theta, scratch.theta)
     # An occasional long step gets out of a flat tail, such as that of a probability near 1.
     step = steps[direction] * two_humped(rng) * (3.0 if uniform(rng) < 0.15 else 1.0)
     add_multiple(scratch.theta, step, tuning.directions[direction])
     reach = OUTER if direction < target.settings[0].outer else ALL
-    accepted = decide(rng, target, state, scratch, tuning.following, np.int64(0), np.int64(0), reach, 0.0)
+    accepted = decide_theta(rng, target, state, scratch, reach, 0.0, 0.0)
+    tally(tuning, state, WALK, accepted)
     if learning:
         steps[direction] *= math.exp(learning * (accepted - _WALK_ACCEPTANCE))
 
@@ -48,7 +48,10 @@ def leap(
     reach: int,
     learning: float,
 ) -> None:
-    """An autoregressive step that keeps a Student t fitted in tuning. Where that fits, it is a fresh draw."""
+    """A t-preconditioned Crank-Nicolson step, which keeps a Student t fitted in tuning.
+
+    The ratio is that of the posteriors over that of the t. Where the t fits, the step is a fresh draw.
+    """
     size = target.settings[0].outer if reach == OUTER else len(state.theta)
     z, visible, old, new = (
         scratch.standardised,
@@ -71,8 +74,7 @@ def leap(
         add_multiple(scratch.theta, moved - z[j], tuning.directions[j])
         new += moved**2
     log_ratio = shape * math.log(new / old)
-    accepted = decide(
-        rng, target, state, scratch, tuning.following, np.int64(0), np.int64(0), reach, log_ratio
-    )
+    accepted = decide_theta(rng, target, state, scratch, reach, 0.0, log_ratio)
+    tally(tuning, state, LEAP, accepted)
     if learning:
         tuning.angles[reach] = min(angle * math.exp(learning * (accepted - _LEAP_ACCEPTANCE)), _WIDEST_ANGLE)

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from bnp_ecology.numerics.compiled import helper, inlined
-from bnp_ecology.numerics.simd import softplus, vexp, vlog
-from bnp_ecology.sampling.collapsed.state import LOG_GAMMA, LOG_HALFNORMAL, LOGIT_BETA, NORMAL
+from bnp_ecology.numerics.simd import softplus, vlog
 
 type Generator = np.random.Generator
 
@@ -75,6 +74,16 @@ def base_density(settings: Any, log_odds: float) -> float:
     )
 
 
+@helper
+def base_density_of_shift(settings: Any, log_odds: np.ndarray, shift: float) -> float:
+    """How much the log-density of these atoms grows when all are shifted."""
+    change = 0.0
+    for x in log_odds:
+        change += _logit_beta(x + shift, settings.a, settings.b, settings.lowest, settings.highest)
+        change -= _logit_beta(x, settings.a, settings.b, -np.inf, np.inf)
+    return change
+
+
 @inlined
 def base_density_of_p(settings: Any, p: float) -> float:
     # Closer to 0 or 1, p and its log-odds no longer convert exactly.
@@ -83,24 +92,3 @@ def base_density_of_p(settings: Any, p: float) -> float:
     if settings.a == 1 and settings.b == 1:
         return -settings.log_norm
     return (settings.a - 1) * vlog(p) + (settings.b - 1) * vlog(1 - p) - settings.log_norm
-
-
-@inlined
-def log_prior(priors: np.ndarray, gaussian: np.ndarray, theta: np.ndarray) -> float:
-    total = 0.0
-    for j in range(len(theta)):
-        family, x, first, second = priors[j, 0], theta[j], priors[j, 1], priors[j, 2]
-        if family == LOGIT_BETA:
-            total += _logit_beta(x, first, second, priors[j, 3], priors[j, 4])
-        elif family == NORMAL:
-            total -= 0.5 * ((x - first) / second) ** 2
-        elif family == LOG_GAMMA:
-            total += first * x - second * vexp(x)
-        elif family == LOG_HALFNORMAL:
-            total += x - 0.5 * (vexp(x) / first) ** 2
-    for row in range(len(gaussian)):
-        z = -gaussian[row, len(theta)]
-        for j in range(len(theta)):
-            z += gaussian[row, j] * theta[j]
-        total -= 0.5 * z * z
-    return total
