@@ -34,14 +34,16 @@ def as_prior(given: Any, name: str, support: Support, entries: Sequence[str] = (
             f"the prior for {name!r} must be an unnamed PyMC distribution, such as pm.Beta.dist(2, 2), "
             f"not {given!r}."
         )
-    if entries and given.type.shape not in ((), (1,), (None,), (len(entries),)):
+    known = _recognised(given, len(entries))
+    # Equal values stand for one, however many there are.
+    is_one_value = known is not None and not any(isinstance(number, tuple) for number in known.numbers)
+    if entries and not is_one_value and given.type.shape not in ((), (1,), (None,), (len(entries),)):
         raise DataError(
             f"the prior for {name!r} has shape {given.type.shape}, but {name!r} has shape {(len(entries),)}. "
             f"Give one value for all, or one for each of these, in this order: {', '.join(entries)}."
         )
     # Coefficients may be known to be positive.
     supports = (support, "positive") if name.endswith("_coef") else (support,)
-    known = _recognised(given, len(entries))
     if known is not None and known.support in supports:
         lower, upper = known.bounds
         if lower >= 0 and upper <= 1:

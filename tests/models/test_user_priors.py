@@ -75,6 +75,13 @@ def test_a_prior_that_does_not_suit(name, given, message):
         model_with(name, given)
 
 
+@pytest.mark.parametrize("given", [pm.Normal.dist(1, 2, shape=3), pm.Normal.dist([1] * 5, [2] * 5)], ids=str)
+def test_equal_values_serve_any_number_of_terms(given):
+    at = np.array([0.4, 1.3])
+    density = pm.logp(model_with("psi_coef", given)["psi_coef"], at).eval(**UNCOMPILED)
+    np.testing.assert_allclose(density, stats.norm(1, 2).logpdf(at), rtol=1e-6)
+
+
 @pytest.mark.parametrize("given", [pm.HalfNormal.dist(1), pm.HalfStudentT.dist(10, sigma=1)], ids=str)
 def test_an_alpha_that_is_not_gamma_is_left_to_nuts(given):
     with pytest.raises(Unsuitable, match="alpha"):
