@@ -1,6 +1,6 @@
 """Capture histories of marked animals."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,7 @@ class CaptureData(Histories):
     """
 
     unit_noun = "animal"
+    _row_flags = ("lost",)
     lost: np.ndarray
     intervals: np.ndarray
     states: tuple[str, ...]
@@ -126,6 +127,16 @@ class CaptureData(Histories):
             for reason, number in reasons.items()
             if number
         ]
+
+    def _losses(self) -> np.ndarray:
+        return self.lost
+
+    def _design(self) -> dict[str, Any]:
+        return super()._design() | {"intervals": self.intervals.tolist(), "states": self.states or None}
+
+    @classmethod
+    def _code_labels(cls, design: Mapping[str, Any]) -> list[str]:
+        return ["0", *(design["states"] or ["1"])]
 
     def describe(self) -> dict[str, Any]:
         unequal = bool((self.intervals != 1).any())

@@ -18,6 +18,7 @@ class Histories:
     """One row a history, each standing for ``counts`` units. Nothing can be changed afterwards."""
 
     unit_noun: ClassVar[str]
+    _row_flags: ClassVar[tuple[str, ...]] = ()  # its own arguments that are true or false for each row
     histories: np.ndarray
     counts: np.ndarray
     ids: pd.Index | None
@@ -119,6 +120,23 @@ class Histories:
 
     def _remarks(self) -> list[str]:
         raise NotImplementedError
+
+    def _losses(self) -> np.ndarray:
+        """The rows that left the study at their last detection."""
+        return np.zeros(len(self.counts), bool)
+
+    def _knows_order(self) -> bool:
+        """Whether each detection is on the occasion on which it was made."""
+        return True
+
+    def _design(self) -> dict[str, Any]:
+        """The arguments that make the same design again, as JSON can hold them."""
+        return {"occasions": self.occasions}
+
+    @classmethod
+    def _code_labels(cls, design: Mapping[str, Any]) -> list[str]:
+        """What the constructor takes for each code of ``histories``, from 0."""
+        return ["0", "1"]
 
     def describe(self) -> dict[str, Any]:
         """The facts that ``bnp-ecology check --json`` prints."""

@@ -92,6 +92,12 @@ class OccupancyData(Histories):
             f"{plural(unsurveyed, 'site')} never surveyed."
         ]
 
+    def _knows_order(self) -> bool:
+        return ORDER_UNKNOWN not in self._reading_notes
+
+    def _design(self) -> dict[str, Any]:
+        return super()._design() | {"seasons": self.seasons if len(self.seasons) > 1 else None}
+
     def describe(self) -> dict[str, Any]:
         return super().describe() | {
             "units_detected": int(self.counts[(self.histories > 0).any(axis=1)].sum()),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bnp_ecology.data import CaptureData, Histories, OccupancyData
+from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import FORMS
 from bnp_ecology.likelihoods.process import PROCESSES
@@ -31,12 +31,7 @@ def to_dataset(specification: Specification) -> xr.Dataset:
     }
     if data.ids is not None:
         arrays["ids"] = ("row", data.ids.to_numpy())
-    design: dict[str, Any] = {"occasions": data.occasions}
-    if isinstance(data, CaptureData):
-        arrays["lost"] = ("row", data.lost.astype(np.int8))
-        design |= {"intervals": data.intervals.tolist(), "states": data.states or None}
-    elif isinstance(data, OccupancyData):
-        design["seasons"] = data.seasons if len(data.seasons) > 1 else None
+    arrays |= {name: ("row", getattr(data, name).astype(np.int8)) for name in data._row_flags}
     covariates = []
     # Users' names go in the JSON, since netCDF does not allow every name.
     for number, (name, values) in enumerate([*data.covariates.items(), *data.visit_covariates.items()]):
@@ -52,7 +47,7 @@ def to_dataset(specification: Specification) -> xr.Dataset:
             for name, prior in specification.priors.items()
         },
         "formulas": specification.formulas,
-        "design": design,
+        "design": data._design(),
         "covariates": covariates,
         "source": data.source,
         "notes": data._reading_notes,
@@ -80,7 +75,7 @@ def _restored_covariate(stored: np.ndarray, details: dict[str, Any]) -> Any:
 
 def _data_from(dataset: xr.Dataset, description: dict[str, Any], data_class: Any) -> Histories:
     options = description["design"] | {
-        name: dataset[name].values for name in ("counts", "ids", "lost") if name in dataset
+        name: dataset[name].values for name in ("counts", "ids", *data_class._row_flags) if name in dataset
     }
     options["covariates"], options["visit_covariates"] = {}, {}
     for number, details in enumerate(description["covariates"]):
@@ -88,7 +83,7 @@ def _data_from(dataset: xr.Dataset, description: dict[str, Any], data_class: Any
         kind = "covariates" if stored.ndim == 1 else "visit_covariates"
         options[kind][details["name"]] = _restored_covariate(stored, details)
     codes = dataset["histories"].values
-    labels = ["0", *(options.get("states") or ["1"])]
+    labels = data_class._code_labels(description["design"])
     columns = {position: pd.Categorical.from_codes(column, labels) for position, column in enumerate(codes.T)}
     data = data_class(pd.DataFrame(columns), **options)
     data._store(source=description["source"], _reading_notes=tuple(description["notes"]))

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bnp_ecology.data import CaptureData, Histories, OccupancyData
-from bnp_ecology.data.occupancy import ORDER_UNKNOWN
+from bnp_ecology.data import Histories
 from bnp_ecology.data.pooling import Pool, pool_rows
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import Form, Values, with_shift
@@ -82,7 +81,7 @@ class Specification:
         predictor = Predictor(
             Design(self.formulas[name], parameter, self.data, self.process, self.uses(name)), parameter
         )
-        if predictor.by_step and isinstance(self.data, OccupancyData) and ORDER_UNKNOWN in self.data.notes:
+        if predictor.by_step and not self.data._knows_order():
             raise DataError(
                 f"{name} cannot change between visits: counts of detections do not say on which they fell."
             )
@@ -102,8 +101,8 @@ class Specification:
             for predictor in predictors
             if predictor.design.index.shape[0] > 1
         ]
-        if whole_histories and isinstance(self.data, CaptureData):
-            covariates.append(self.data.lost[rows])
+        if whole_histories:
+            covariates.append(self.data._losses()[rows])
         pool = pool_rows(
             *covariates, self.process.sufficient(y) if steady else y, counts=self.data.counts[rows]
         )

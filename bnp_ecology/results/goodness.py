@@ -9,7 +9,6 @@ import pymc as pm
 import xarray as xr
 
 from bnp_ecology.data import CaptureData
-from bnp_ecology.data.occupancy import ORDER_UNKNOWN
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.process import Process
 from bnp_ecology.models.posterior import Posterior
@@ -133,12 +132,12 @@ def checks_of(posterior: Posterior, replicates: int = 400, random_seed: Any = 0)
     specification, checks = posterior.specification, dict(_CHECKS)
     if not isinstance(specification.data, CaptureData):
         del checks["m-array"]
-    if ORDER_UNKNOWN in specification.data.notes:
+    if not specification.data._knows_order():
         del checks["history frequencies"]
     observed, rng = specification.observed, np.random.default_rng(random_seed)
     found = []
     for copies in replicated(posterior, rng, 1 + _COPIES_FOR_EXPECTED):
-        if ORDER_UNKNOWN in specification.data.notes:
+        if not specification.data._knows_order():
             observed = rng.permuted(observed, axis=1)
         y = np.concatenate([observed[None], copies])
         found.append([check.measure(y, specification.process) for check in checks.values()])

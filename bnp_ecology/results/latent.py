@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from bnp_ecology.data.captures import CaptureData, last_captures
+from bnp_ecology.data.captures import last_captures
 from bnp_ecology.likelihoods.process import detection_given_history
 from bnp_ecology.models.posterior import Posterior, row_parts
 from bnp_ecology.models.specification import Specification, stack_draws
@@ -22,9 +22,9 @@ def _covariates_known(specification: Specification, rows: np.ndarray, name: str)
 def _states_known(specification: Specification, rows: np.ndarray) -> np.ndarray:
     """(row, step): a state is known if no missing covariate bears on it."""
     process, y = specification.process, specification.histories[rows]
-    known, data = np.ones((len(rows), 1), bool), specification.data
-    if isinstance(data, CaptureData):
-        known = ~(data.lost[rows, None] & (np.arange(y.shape[1]) > last_captures(y)[:, None]))
+    known, lost = np.ones((len(rows), 1), bool), specification.data._losses()[rows, None]
+    if lost.any():
+        known = ~(lost & (np.arange(y.shape[1]) > last_captures(y)[:, None]))
     for parameter in process.parameters:
         cells = _covariates_known(specification, rows, parameter.name)
         if parameter.steps:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bnp_ecology.data import CaptureData
 from bnp_ecology.data.captures import first_captures, last_captures
 from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.likelihoods.process import Inputs
@@ -36,9 +35,7 @@ def replicates(posterior: Posterior, rng: np.random.Generator, copies: int) -> I
         np.tile(process.template(data.histories[units]), (copies, 1)),
         np.tile(specification.unit_index, copies),
     )
-    rates = (
-        _loss_rates(data.histories[units], data.lost[units]) if isinstance(data, CaptureData) else np.zeros(1)
-    )
+    rates = _loss_rates(data.histories[units], data._losses()[units])
     for draws, values in posterior.batches(len(pool.examples) * data.n_occasions):
         batch = specification.inputs(values, pool.examples)
         for i in range(len(draws)):
