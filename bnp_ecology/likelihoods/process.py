@@ -1,14 +1,14 @@
 """What a process must supply to get every heterogeneity form and every result function."""
 
 import contextlib
-from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
-from bnp_ecology.data import Histories
+from bnp_ecology.data import Histories, OccupancyData
 from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods import chain_arrays, chain_columns, hidden_markov
@@ -16,8 +16,11 @@ from bnp_ecology.likelihoods.chain import HiddenChain
 from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.numerics.arrays import Array, is_symbolic, namespace
+from bnp_ecology.numerics.expressions import is_number
 
 PROCESSES: dict[str, type["Process"]] = {}
+# The built-in variable that tells whether the unit was caught on the occasion before.
+TRAP = "trap"
 
 
 class Derived(NamedTuple):
@@ -25,6 +28,20 @@ class Derived(NamedTuple):
 
     dim: str
     meaning: str
+
+
+class BuiltIn(NamedTuple):
+    """A variable for formulas."""
+
+    values: np.ndarray  # (row or 1, step): numbers, or codes into the levels
+    levels: Sequence[str] | None = None
+
+
+class Inseparable(NamedTuple):
+    """Parameters that the data give only together, if each has a value of its own at its step."""
+
+    steps: dict[str, int]
+    caution: str
 
 
 class Inputs(NamedTuple):
@@ -38,25 +55,50 @@ class Inputs(NamedTuple):
 
 @dataclass(frozen=True)
 class Process(HiddenChain):
+    """A subclass needs a ``name``, ``parameters`` and the chances. The defaults suit sites in one season."""
+
     name: ClassVar[str]
-    title: ClassVar[str]
-    data_class: ClassVar[type[Histories]]
-    headline: ClassVar[str]  # the parameter that tables and warnings are about
-    quantity: ClassVar[str]  # what a report calls it
-    latent: ClassVar[tuple[str, tuple[str, ...]]]  # what the hidden state is called, and its dimensions
-    present: ClassVar[int | slice] = 1  # the state, or the states, that it stands for
+    title: ClassVar[str]  # by default its name
+    data_class: ClassVar[type[Histories]] = OccupancyData
+    # What being present is called, and its dimensions. With a second, it is also given by state.
+    latent: ClassVar[tuple[str, tuple[str, ...]]] = ("occupied", ())
     detection_dims: ClassVar[tuple[str, ...]] = ()  # what p varies by within a group, besides covariates
     derived: ClassVar[dict[str, Derived]] = {}
+    axis_labels: ClassVar[dict[str, str]] = {}  # where a parameter's name is not enough for a figure
     relative_cost: ClassVar[int] = 1  # of one cell of the likelihood
+    calibration_design: ClassVar[dict[str, Any]] = {}  # arguments of the data class, for six occasions
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
+            cls.title = vars(cls).get("title", cls.name)
             PROCESSES[cls.name] = cls
 
     @classmethod
-    @abstractmethod
     def of(cls, data: Any) -> Self:
         """The process for this design, or DataError if the data are of another kind."""
+        data._require_design(several=False)
+        return cls()
+
+    @classmethod
+    def calibration_template(cls, unit: np.ndarray, occasion: np.ndarray) -> np.ndarray:
+        """What calibration conditions on, for a column of units and a row of occasions."""
+        return np.where((unit + 2 * occasion) % 9 == 0, NO_SURVEY, 0)
+
+    @property
+    def headline(self) -> str:
+        """The parameter that tables and warnings are about."""
+        return self.parameters[0].name
+
+    @property
+    def quantity(self) -> str:
+        """What a report calls it."""
+        return self.headline
+
+    @property
+    def present(self) -> list[int]:
+        """The states in which a unit is there: by default, those in which it can be detected."""
+        rows = self.description.emission
+        return [state for state, row in enumerate(rows) if not all(is_number(cell, 0) for cell in row[1:])]
 
     def histories(self, data: Any) -> np.ndarray:
         """The rows of the data as the likelihood takes them."""
@@ -91,18 +133,25 @@ class Process(HiddenChain):
         """The occasion that each step leads to."""
         return [step + 1 for step in parameter.steps]
 
-    def step_labels(self, parameter: Parameter, occasions: Sequence[str]) -> list[str]:
-        return [occasions[step] for step in parameter.steps]
+    def step_labels(self, parameter: Parameter, occasions: Sequence[str]) -> pd.Index:
+        """Its name says what a step is."""
+        return pd.Index([occasions[step] for step in parameter.steps], name="occasion")
 
-    def shifted(self, parameter: Parameter, base: Array, shift: Array) -> Array:
-        return parameter.shifted(base, shift)
+    def built_in(self, data: Any, parameter: Parameter) -> dict[str, BuiltIn]:
+        """The variables that the formula of a parameter with steps may use, besides the covariates."""
+        labels = self.step_labels(parameter, data.occasions).tolist()
+        return {"time": BuiltIn(np.arange(len(labels), dtype=float)[None], labels)}
+
+    def inseparable(self, y: np.ndarray, occasions: Sequence[str]) -> list[Inseparable]:
+        """What these histories cannot tell apart, should the formulas leave it free."""
+        return []
 
     def detection(self, p: np.ndarray, parameters: Sequence[np.ndarray]) -> np.ndarray:
         """(..., row, occasion, *detection_dims, group), from the groups' own ``p``."""
         if not self.detection_dims:
             return p
-        rows = chain_arrays.emissions(self, parameters, p, np)[self.present]
-        return np.stack(np.broadcast_arrays(*(sum(row[1:]) for row in rows)), axis=-2)
+        rows = chain_arrays.emissions(self, parameters, p, np)
+        return np.stack(np.broadcast_arrays(*(sum(rows[state][1:]) for state in self.present)), axis=-2)
 
     def expectations(self, parameters: Sequence[Array]) -> Array:
         """(..., row, quantity): what ``derive`` needs the mean over the units of."""
@@ -139,7 +188,8 @@ class Process(HiddenChain):
     ) -> np.ndarray:
         """The probability of being present as (row, season, ...), over the (row, group) memberships."""
         arrays = chain_arrays.forward_arrays(self, y, y.shape[1], parameters, p, np)
-        return hidden_markov.smoothed(*arrays, membership=membership)[..., self.present]
+        by_state = hidden_markov.smoothed(*arrays, membership=membership)[..., self.present]
+        return by_state if len(self.latent[1]) > 1 else by_state.sum(axis=-1)
 
     def columns(self, y: np.ndarray, slots: Slots) -> Columns:
         """The likelihood as the fast sampler takes it."""

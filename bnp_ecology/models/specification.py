@@ -12,7 +12,8 @@ from bnp_ecology.data import Histories
 from bnp_ecology.data.pooling import Pool, pool_rows
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import Form, Values, with_shift
-from bnp_ecology.likelihoods.process import Inputs, Parameter, Process, detection_given_history
+from bnp_ecology.likelihoods.parameters import Parameter
+from bnp_ecology.likelihoods.process import Inputs, Process, detection_given_history
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.predictor import WHITENED, Predictor
 from bnp_ecology.models.user_priors import as_prior
@@ -179,13 +180,7 @@ class Specification:
 
     def labelled(self, values: Mapping[str, np.ndarray], coords: Mapping[str, Any]) -> xr.Dataset:
         """Draws as (chain, draw, ...), with the dimensions and labels that the model has."""
-        dims: dict[str, tuple[str, ...]] = {
-            "p": ("group",),
-            "weights": ("group",),
-            "weights_uniform": ("weights_break",),
-            "labels": ("unit",),
-        }
-        dims |= self._dims
+        dims = self.form.dims | self._dims
         variables = {
             name: (("chain", "draw", *dims.get(name, ()))[: array.ndim], array)
             for name, array in values.items()
@@ -205,7 +200,7 @@ class Specification:
         if predicted is not None and not parameter.dims:
             return expit(predicted)
         base = values[name][..., None, None, *[slice(None)] * len(parameter.dims)]
-        return base if predicted is None else self.process.shifted(parameter, base, predicted)
+        return base if predicted is None else parameter.shifted(base, predicted)
 
     def average_parameters(self, values: Values) -> list[Array]:
         """The shared parameters as one row and one step."""

@@ -4,11 +4,12 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from bnp_ecology.likelihoods.process import PROCESSES
+
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart. Shapes differ too.
 BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#666666"
 SERIES = ((BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (PINK, "D"), (GREY, "v"), ("#E69F00", "P"))
 SIZE = (5.5, 3.4)
-_MEANINGS = {"psi": "Occupancy ψ", "phi": "Survival φ", "p": "Detection probability p"}
 
 
 def axes(ax: Axes | None, height: float = SIZE[1]) -> Axes:
@@ -27,4 +28,7 @@ def as_text(label: Any) -> str:
 
 
 def meaning(parameter: str) -> str:
-    return _MEANINGS.get(parameter, parameter.capitalize())
+    labels = {"p": "Detection probability p"}
+    for process in PROCESSES.values():
+        labels = process.axis_labels | labels
+    return labels.get(parameter, parameter.capitalize())

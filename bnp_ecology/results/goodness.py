@@ -8,7 +8,6 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from bnp_ecology.data import CaptureData
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.process import Process
 from bnp_ecology.models.posterior import Posterior
@@ -130,7 +129,7 @@ def goodness_of_fit(
 def checks_of(posterior: Posterior, replicates: int = 400, random_seed: Any = 0) -> pd.DataFrame:
     posterior = posterior.thinned(replicates)
     specification, checks = posterior.specification, dict(_CHECKS)
-    if not isinstance(specification.data, CaptureData):
+    if not specification.process.conditions_on_first_capture:
         del checks["m-array"]
     if not specification.data._knows_order():
         del checks["history frequencies"]

@@ -59,10 +59,7 @@ def _fitted_cells(
     specification = posterior.specification
     data = specification.data
     index = predictor.design.index if predictor else np.zeros((1, 1), int)
-    steps = pd.Index(
-        specification.process.step_labels(specification.parameters[name], data.occasions),
-        name="season" if "season" in specification.coords and name != "p" else "occasion",
-    )
+    steps = specification.process.step_labels(specification.parameters[name], data.occasions)
     if index.shape[1] > 1 and len(index) == 1:
         return index[0], [steps]
     by_unit = np.broadcast_to(index, (len(data.counts), index.shape[1]))[data._row_of_unit()]

@@ -92,10 +92,12 @@ def sampler_problems(statistics: xr.DataTree) -> list[str]:
 def mixture_problems(posterior: Posterior, sampler: str) -> list[str]:
     specification, form = posterior.specification, posterior.specification.form
     problems = form.problems(posterior.values, specification.n_units, specification.data.unit_noun)
-    if form.group_count and sampler != "collapsed" and specification.process.headline == "psi":
+    process = specification.process
+    # The tail comes from the units that were never seen.
+    if form.group_count and sampler != "collapsed" and not process.conditions_on_first_capture:
         problems.append(
-            f"With a {form.title}, psi has a long upper tail that general samplers often miss, even when "
-            "R-hat looks good. The median is reliable, but the upper limit may be too low. "
+            f"With a {form.title}, {process.headline} has a long upper tail that general samplers often "
+            "miss, even when R-hat looks good. The median is reliable, but the upper limit may be too low. "
             "Only be.fit on an unchanged factory model samples that tail well. Otherwise "
             "compare several seeds, or put a floor on p, as in priors={'p': pm.Uniform.dist(0.05, 1)}."
         )

@@ -19,7 +19,7 @@ def _sparse_data(specification: Specification) -> str | None:
     y = specification.histories[pool.examples]
     looks = specification.process.detection_cells(y)
     detected = int(pool.counts[(looks & (y > 0)).any(axis=1)].sum())
-    event = "detected" if noun == "site" else "recaptured"
+    event = "recaptured" if specification.process.conditions_on_first_capture else "detected"
     if detected == 0:
         return f"No {noun} was ever {event}"
     if looks.sum(axis=1).max() < 2:

@@ -68,7 +68,7 @@ def fit_batch(
     seed, tasks = Settings.checked(draws, random_seed=random_seed).seed, {}
     for name, data in datasets.items():
         process = process_for(data)
-        labels = {"dataset": str(name), "parameter": process.headline}
+        labels = {"dataset": str(name), "parameter": process.of(data).headline}
         try:
             specification = Specification(process, data, form, priors, formulas)
         except DataError as error:

@@ -11,7 +11,7 @@ import pandas as pd
 import pymc as pm
 from scipy import stats
 
-from bnp_ecology.data import CaptureData, Histories, OccupancyData
+from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import Form
 from bnp_ecology.likelihoods.process import PROCESSES
@@ -41,16 +41,11 @@ def _covariates() -> dict[str, Any]:
 
 
 def _data(process: str, y: np.ndarray | None = None) -> Histories:
-    """These histories on the calibration's design, which has missing visits or staggered first captures."""
-    unit, occasion = np.ogrid[:UNITS, :OCCASIONS]
-    if PROCESSES[process].data_class is OccupancyData:
-        y = np.where((unit + 2 * occasion) % 9 == 0, -1, 0) if y is None else y
-        return OccupancyData(
-            np.where(y < 0, np.nan, y), seasons=3 if process == "dynamic" else None, **_covariates()
-        )
-    states = 2 if process == "multistate" else None
-    y = (occasion == unit % 3) * (1 + unit % (states or 1)) if y is None else y
-    return CaptureData(y, intervals=[1, 1, 2, 1, 1], states=states, **_covariates())
+    """These histories on the process's design for calibration, or else what it conditions on."""
+    kind = PROCESSES[process]
+    y = kind.calibration_template(*np.ogrid[:UNITS, :OCCASIONS]) if y is None else y
+    data_class: Any = kind.data_class
+    return data_class(np.where(y < 0, np.nan, y), **kind.calibration_design, **_covariates())
 
 
 def _monitored(posterior: Posterior) -> dict[str, np.ndarray]:

@@ -122,9 +122,9 @@ def run(
             "a study needs at least one replicate, and scenarios that each have a name of their own."
         )
     for scenario in scenarios:
-        scenario.simulate(0)
+        process = PROCESSES[scenario.process].of(scenario.simulate(0))
         design = json.dumps(asdict(scenario), default=lambda array: array.tolist(), sort_keys=True)
-        followed = parameter or PROCESSES[scenario.process].headline
+        followed = parameter or process.headline
         if followed not in scenario.truth:
             raise DataError(
                 f"the truth of {scenario.name!r} has no {followed!r}. It has {', '.join(scenario.truth)}."

@@ -6,12 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bnp_ecology.data import CaptureData, Histories, OccupancyData
-from bnp_ecology.data.captures import first_captures
+from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
-from bnp_ecology.likelihoods.process import Parameter, Process, caught_before
-
-TRAP = "trap"
+from bnp_ecology.likelihoods.parameters import Parameter
+from bnp_ecology.likelihoods.process import Process
 
 
 class Variable:
@@ -28,34 +26,14 @@ class Variable:
         return cls(np.where(factor.codes < 0, np.nan, factor.codes).reshape(shape), list(factor.categories))
 
 
-def _built_in(data: Histories, process: Process, parameter: Parameter) -> dict[str, Variable]:
-    steps = list(parameter.steps)
-    if not steps:
-        return {}
-    found = {
-        "time": Variable(
-            np.arange(len(steps), dtype=float)[None], process.step_labels(parameter, data.occasions)
-        )
-    }
-    if isinstance(data, OccupancyData) and len(data.seasons) > 1:
-        season = np.repeat(np.arange(len(data.seasons), dtype=float), data.seasons)
-        found["season"] = Variable(season[None, steps], process.coords["season"])
-    if isinstance(data, CaptureData):
-        histories = data.histories
-        clock = np.r_[0, data.intervals.cumsum()]
-        found["time_since_first"] = Variable(clock[steps] - clock[first_captures(histories)][:, None])
-        if parameter.name == "p":
-            found[TRAP] = Variable(caught_before(histories).astype(float))
-    return found
-
-
 def lookup(name: str, data: Histories, process: Process, parameter: Parameter) -> Variable:
-    built_in, units, visits = _built_in(data, process, parameter), data.covariates, data.visit_covariates
+    built_in = process.built_in(data, parameter) if parameter.steps else {}
+    units, visits = data.covariates, data.visit_covariates
     about = f"the formula for {parameter.name} uses {name!r}"
     if name in built_in and (name in units or name in visits):
         raise DataError(f"{about}, which is both built in and a covariate of the data. Rename the covariate.")
     if name in built_in:
-        return built_in[name]
+        return Variable(*built_in[name])
     if name in units:
         return Variable.of(units[name], (-1, 1))
     if name in visits and parameter.steps:

@@ -12,9 +12,10 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 from bnp_ecology.data import Histories
 from bnp_ecology.data.pooling import pool_rows
 from bnp_ecology.errors import DataError
-from bnp_ecology.likelihoods.process import Parameter, Process
+from bnp_ecology.likelihoods.parameters import Parameter
+from bnp_ecology.likelihoods.process import TRAP, Process
 from bnp_ecology.models.formulas.arithmetic import variables_of_factor
-from bnp_ecology.models.formulas.covariates import TRAP, Variable, lookup
+from bnp_ecology.models.formulas.covariates import Variable, lookup
 from bnp_ecology.models.formulas.syntax import parse
 
 _MOST_LEVELS = 200

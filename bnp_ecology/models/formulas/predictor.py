@@ -9,7 +9,7 @@ import pymc as pm
 
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import Values
-from bnp_ecology.likelihoods.process import Parameter
+from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.models.formulas.averaging import mean_probability
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.grouping import groupings_of

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
 from bnp_ecology.likelihoods.ops import Likelihood, contiguous
-from bnp_ecology.likelihoods.process import Parameter, Process, after_a_detection
+from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.numerics.arrays import Array
+from bnp_ecology.processes.captures import CaptureProcess
 from bnp_ecology.processes.cjs import kernels, moments
 
 LIKELIHOOD = Likelihood(
@@ -24,66 +25,9 @@ LIKELIHOOD = Likelihood(
 
 
 @dataclass(frozen=True)
-class CaptureProcess(Process):
-    """A process that follows each animal from its first capture."""
-
-    data_class = CaptureData
-    headline = "phi"
-    quantity = "apparent survival"
-    conditions_on_first_capture = True
-    intervals: tuple[float, ...]
-
-    def visits_by_season(self, occasions: int) -> tuple[int, ...]:
-        return (1,) * occasions
-
-    @property
-    def season_intervals(self) -> tuple[float, ...]:
-        return () if set(self.intervals) == {1} else self.intervals
-
-    def chances(self, y: np.ndarray) -> np.ndarray:
-        # Death cuts the later ones short.
-        return np.minimum(super().chances(y), 3)
-
-    def histories(self, data: CaptureData) -> np.ndarray:
-        return data._followed()
-
-    def template(self, y: np.ndarray) -> np.ndarray:
-        return np.where(np.arange(y.shape[1]) == first_captures(y)[:, None], y, np.minimum(y, 0))
-
-    def followed(self, y: np.ndarray) -> np.ndarray:
-        return np.arange(y.shape[1]) >= first_captures(y)[:, None]
-
-    def detection_cells(self, y: np.ndarray) -> np.ndarray:
-        return (np.arange(y.shape[1]) > first_captures(y)[:, None]) & (y != NO_SURVEY)
-
-    def known_present(self, y: np.ndarray) -> np.ndarray:
-        return super().known_present(y) & after_a_detection(y[:, ::-1])[:, ::-1]
-
-    def over_intervals(self, phi: Array) -> Array:
-        """Survival over each interval, from (row, interval, ...) survival over a unit of time."""
-        if set(self.intervals) == {1}:
-            return phi
-        return phi ** np.reshape(self.intervals, (-1, *[1] * (phi.ndim - 2)))
-
-    @staticmethod
-    def detection_on(t: int, y: np.ndarray, p: np.ndarray, p_after_capture: np.ndarray | None) -> np.ndarray:
-        """Each animal's detection on occasion ``t``, given its history as drawn so far."""
-        if p_after_capture is None:
-            return p[:, t]
-        return np.where(y[:, t - 1] > 0, p_after_capture[:, t], p[:, t])
-
-
-@dataclass(frozen=True)
 class CJSProcess(CaptureProcess):
     name = "cjs"
     title = "Cormack-Jolly-Seber"
-    latent = ("alive", ("occasion",))
-    present = 0
-
-    @classmethod
-    def of(cls, data: CaptureData) -> Self:
-        data._require_design(several=False)
-        return cls(tuple(data.intervals.tolist()))
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 
 from bnp_ecology.data import OccupancyData
 from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.likelihoods.chain import Matrix
-from bnp_ecology.likelihoods.process import Derived, Parameter, Process, after_a_detection
+from bnp_ecology.likelihoods.parameters import Parameter
+from bnp_ecology.likelihoods.process import BuiltIn, Derived, Process, after_a_detection
 from bnp_ecology.numerics.arrays import Array, namespace
 
 
@@ -17,11 +19,10 @@ from bnp_ecology.numerics.arrays import Array, namespace
 class DynamicProcess(Process):
     name = "dynamic"
     title = "dynamic occupancy"
-    data_class = OccupancyData
-    headline = "psi"
     quantity = "occupancy in the first season"
     latent = ("occupied", ("season",))
     relative_cost = 10
+    calibration_design: ClassVar[dict[str, Any]] = {"seasons": 3}
     derived: ClassVar[dict[str, Derived]] = {
         "occupancy": Derived("season", "the expected share of sites that are occupied in each season"),
         "turnover": Derived(
@@ -69,8 +70,14 @@ class DynamicProcess(Process):
     def step_ends(self, parameter: Parameter) -> list[int]:
         return self._starts[1:]
 
-    def step_labels(self, parameter: Parameter, occasions: Sequence[str]) -> list[str]:
-        return list(occasions if parameter.name == "p" else self.coords["season"][:-1])
+    def step_labels(self, parameter: Parameter, occasions: Sequence[str]) -> pd.Index:
+        if parameter.name == "p":
+            return super().step_labels(parameter, occasions)
+        return pd.Index(self.coords["season"][:-1], name="season")
+
+    def built_in(self, data: OccupancyData, parameter: Parameter) -> dict[str, BuiltIn]:
+        season = self._season_of_visit[None, list(parameter.steps)].astype(float)
+        return super().built_in(data, parameter) | {"season": BuiltIn(season, self.coords["season"])}
 
     def known_present(self, y: np.ndarray) -> np.ndarray:
         return (y != NO_SURVEY) & np.hstack(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.parameters import Movement, Parameter, Real
 from bnp_ecology.likelihoods.process import draw_category
 from bnp_ecology.numerics.expressions import shifted
-from bnp_ecology.processes.cjs.process import CaptureProcess
+from bnp_ecology.processes.captures import CaptureProcess
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,9 @@ class MultistateProcess(CaptureProcess):
     title = "multi-state (Arnason-Schwarz)"
     quantity = "apparent survival over the states"
     latent = ("alive", ("occasion", "state"))
-    present = slice(-1)
     detection_dims = ("state",)
     relative_cost = 10
+    calibration_design: ClassVar[dict[str, Any]] = CaptureProcess.calibration_design | {"states": 2}
     states: tuple[str, ...]
 
     @classmethod

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
 from bnp_ecology.likelihoods.ops import Likelihood
-from bnp_ecology.likelihoods.process import Parameter, Process
+from bnp_ecology.likelihoods.parameters import Parameter
+from bnp_ecology.likelihoods.process import Process
 from bnp_ecology.numerics.arrays import Array
 from bnp_ecology.processes.occupancy import kernels
 
@@ -24,15 +25,8 @@ LIKELIHOOD = Likelihood(
 class OccupancyProcess(Process):
     name = "occupancy"
     title = "single-season occupancy"
-    data_class = OccupancyData
-    headline = "psi"
     quantity = "occupancy"
-    latent = ("occupied", ())
-
-    @classmethod
-    def of(cls, data: OccupancyData) -> Self:
-        data._require_design(several=False)
-        return cls()
+    axis_labels: ClassVar[dict[str, str]] = {"psi": "Occupancy ψ"}
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
