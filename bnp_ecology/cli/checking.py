@@ -3,21 +3,20 @@
 import json
 from argparse import Namespace
 
-from bnp_ecology.cli.parser import PROCESSES
+from bnp_ecology.catalogue import entries
 from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
 from bnp_ecology.io.options import ReadOptions
-from bnp_ecology.io.reading import read_captures, read_occupancy
+from bnp_ecology.io.reading import READERS
 
 
 def read(arguments: Namespace) -> Histories:
-    process = PROCESSES[arguments.process]
-    options = {name: getattr(arguments, name) for name in ReadOptions.described(process.reads)}
-    if process.several and process.reads == "captures":
-        options["states"] = options["states"] or "auto"
-    data = (read_captures if process.reads == "captures" else read_occupancy)(arguments.file, **options)
+    entry = entries()[arguments.process]
+    options = {name: getattr(arguments, name) for name in ReadOptions.described(entry.reads)}
+    options |= {name: options[name] or usual for name, usual in entry.read_options.items()}
+    data = READERS[entry.reads](arguments.file, **options)
     try:
-        data._require_design(process.several)
+        data._require_design(entry.several)
     except DataError as error:
         raise DataError(f"{arguments.file}: {error}") from None
     return data

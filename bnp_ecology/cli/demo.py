@@ -6,7 +6,7 @@ from bnp_ecology.cli import printing
 from bnp_ecology.cli.modelling import comparison_records, exit_status, fit_forms
 from bnp_ecology.data import OccupancyData
 from bnp_ecology.heterogeneity.naming import paper_forms
-from bnp_ecology.models.simulators import simulate_captures
+from bnp_ecology.processes.cjs.simulator import simulate_captures
 from bnp_ecology.results.comparison import compare
 
 # Sites with 0 to 4 detections of grey wolves in France (Louvrier and others 2018).

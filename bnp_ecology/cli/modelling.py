@@ -10,14 +10,15 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bnp_ecology.cli import parser, printing
+from bnp_ecology.catalogue import entries
+from bnp_ecology.cli import printing
 from bnp_ecology.cli.checking import read
 from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import Form
 from bnp_ecology.heterogeneity.naming import form_named, paper_forms
 from bnp_ecology.io.output import check_writable, to_csv
-from bnp_ecology.likelihoods.process import PROCESSES
+from bnp_ecology.likelihoods.registry import process_named
 from bnp_ecology.models.building import build
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
@@ -43,7 +44,7 @@ def _read_and_tell(arguments: Namespace) -> Histories:
 
 def model_options(process: str, arguments: Namespace) -> dict[str, Any]:
     return {
-        "formulas": {name: getattr(arguments, name, None) for name in parser.PROCESSES[process].formulas},
+        "formulas": {name: getattr(arguments, name, None) for name in entries()[process].formulas},
         "priors": {"p": beta(1, 1, getattr(arguments, "p_floor", None) or 0)},
     }
 
@@ -56,7 +57,9 @@ def fit_forms(
     settings = {name: value for name, value in given.items() if value is not None}
     seed = whole_seed(arguments.seed)
     options = model_options(process, arguments)
-    models = {form.title: build(Specification(PROCESSES[process], data, form, **options)) for form in forms}
+    models = {
+        form.title: build(Specification(process_named(process), data, form, **options)) for form in forms
+    }
     fits = {}
     for title, model in models.items():
         print(f"fitting: {title}", file=sys.stderr)

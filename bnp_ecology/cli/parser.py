@@ -4,31 +4,12 @@ import json
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from importlib.metadata import version
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
+from bnp_ecology.catalogue import entries
 from bnp_ecology.io.options import ReadOptions
 
-
-class ProcessFlags(NamedTuple):
-    """What the parser needs to know of a process without importing PyMC."""
-
-    help: str
-    reads: str
-    formulas: tuple[str, ...]
-    several: bool = False  # states or seasons
-
-
-PROCESSES = {
-    "cjs": ProcessFlags("survival from capture histories (Cormack-Jolly-Seber)", "captures", ("phi", "p")),
-    "occupancy": ProcessFlags("occupancy in one season", "occupancy", ("psi", "p")),
-    "dynamic": ProcessFlags(
-        "occupancy over several seasons", "occupancy", ("psi", "colonisation", "extinction", "p"), True
-    ),
-    "multistate": ProcessFlags(
-        "survival and movement between states (Arnason-Schwarz)", "captures", ("phi", "movement", "p"), True
-    ),
-}
-FORMULAS = tuple(dict.fromkeys(name for flags in PROCESSES.values() for name in flags.formulas))
+FORMULAS = tuple(dict.fromkeys(name for entry in entries().values() for name in entry.formulas))
 
 
 class _Parser(ArgumentParser):
@@ -83,7 +64,7 @@ def _add_reading(parser: ArgumentParser, process: str, one_file: bool = True) ->
     if one_file:
         parser.add_argument("file", metavar="FILE", help="a table, a workbook, or a MARK or PRESENCE file")
     group = parser.add_argument_group("reading the file (an ordinary one needs none of these)")
-    for name, description in ReadOptions.described(PROCESSES[process].reads).items():
+    for name, description in ReadOptions.described(entries()[process].reads).items():
         group.add_argument("--" + name.replace("_", "-"), metavar="X", help=description.replace("%", "%%"))
 
 
@@ -110,7 +91,7 @@ def _add_model(parser: ArgumentParser, process: str, one_form: bool = True, one_
             "dp (the default), homogeneous, finite:K, finite:K:estimated, beta, logit-normal or royle-nichols"
         )
         group.add_argument("--heterogeneity", default="dp", metavar="FORM", help=forms)
-    for name in PROCESSES[process].formulas:
+    for name in entries()[process].formulas:
         group.add_argument(f"--{name}", metavar="FORMULA", help=f"a formula for {name}, such as '~ x + z'")
     group.add_argument("--p-floor", type=_probability, metavar="P", help="the lowest possible p (0)")
     if one_file:
@@ -124,7 +105,7 @@ def _for_each_process(
     parent = commands.add_parser(name, help=description, description=description)
     parent.set_defaults(command=command)
     processes = parent.add_subparsers(dest="process", required=True)
-    choices = {process: flags.help for process, flags in PROCESSES.items()} | (others or {})
+    choices = {process: entry.help for process, entry in entries().items()} | (others or {})
     return {process: processes.add_parser(process, help=text) for process, text in choices.items()}
 
 
@@ -215,7 +196,7 @@ def _add_studies(commands: Any) -> None:
             "--heterogeneity", metavar="FORMS", help="such as homogeneous,dp (the paper's four)"
         )
         study.add_argument("--parameter", metavar="NAME", help="the one to follow (phi or psi)")
-        if process in PROCESSES:
+        if process in entries():
             group = study.add_argument_group("a design of your own")
             group.add_argument(
                 "--units", type=_list_of(_at_least(1)), metavar="N,N", help="numbers of animals or sites"
@@ -249,7 +230,7 @@ def _add_studies(commands: Any) -> None:
         "calibrate", help="simulation-based calibration of every process and form"
     )
     calibrate.set_defaults(command="studying:calibrate")
-    calibrate.add_argument("process", nargs="?", choices=list(PROCESSES), help="(all)")
+    calibrate.add_argument("process", nargs="?", choices=list(entries()), help="(all)")
     for name in FORMULAS:
         on_design = f"a formula for {name} in x (by unit), w (by occasion too) and the factors g and h"
         calibrate.add_argument(f"--{name}", metavar="FORMULA", help=on_design)

@@ -14,13 +14,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bnp_ecology import datasets, plots, studies
+from bnp_ecology.catalogue import entries
 from bnp_ecology.cli import modelling, parser, printing
 from bnp_ecology.cli.checking import read
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import DirichletProcess, FiniteMixture, Form
 from bnp_ecology.heterogeneity.naming import form_named, paper_forms, rival_forms
 from bnp_ecology.io.output import atomically, to_csv
-from bnp_ecology.likelihoods.process import PROCESSES
+from bnp_ecology.likelihoods.registry import process_named
 from bnp_ecology.plots import style
 from bnp_ecology.results.comparison import compare
 from bnp_ecology.studies import paper as designs
@@ -164,8 +165,8 @@ def _formulas_to_calibrate(arguments: Namespace) -> dict[str, dict[str, str]]:
     if arguments.process:
         return {arguments.process: given}
     own = {
-        process: {name: text for name, text in given.items() if name in flags.formulas}
-        for process, flags in parser.PROCESSES.items()
+        process: {name: text for name, text in given.items() if name in entry.formulas}
+        for process, entry in entries().items()
     }
     return {process: formulas for process, formulas in own.items() if formulas or not given}
 
@@ -175,7 +176,8 @@ def calibrate(arguments: Namespace) -> int:
     with _running(arguments) as running:
         for process, formulas in _formulas_to_calibrate(arguments).items():
             forms = {
-                form.title: form for form in (*rival_forms(PROCESSES[process]), FiniteMixture(2, "estimated"))
+                form.title: form
+                for form in (*rival_forms(process_named(process)), FiniteMixture(2, "estimated"))
             }
             forms["Dirichlet process, CRP"] = DirichletProcess("crp")
             parts.append(

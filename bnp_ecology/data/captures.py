@@ -102,6 +102,9 @@ class CaptureData(Histories):
         after_first = np.arange(self.n_occasions) > first_captures(self.histories)[:, None]
         return (after_first & (self._followed() != NO_SURVEY)).any(axis=1) & (self.counts > 0)
 
+    def _has_several(self) -> bool:
+        return bool(self.states)
+
     def _require_design(self, several: bool) -> None:
         if self.states and not several:
             raise DataError(

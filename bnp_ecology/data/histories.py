@@ -114,6 +114,10 @@ class Histories:
         """The rows whose likelihood is not 1 whatever the parameters."""
         raise NotImplementedError
 
+    def _has_several(self) -> bool:
+        """Whether there are several states or seasons."""
+        raise NotImplementedError
+
     def _require_design(self, several: bool) -> None:
         """Raises unless the data have several states or seasons, or else just one."""
         raise NotImplementedError

@@ -70,6 +70,9 @@ class OccupancyData(Histories):
     def _informative_rows(self) -> np.ndarray:
         return (self.histories != NO_SURVEY).any(axis=1) & (self.counts > 0)
 
+    def _has_several(self) -> bool:
+        return len(self.seasons) > 1
+
     def _require_design(self, several: bool) -> None:
         if len(self.seasons) > 1 and not several:
             raise DataError(

@@ -6,14 +6,15 @@ from bnp_ecology.heterogeneity.finite import FiniteMixture
 from bnp_ecology.heterogeneity.form import Form
 from bnp_ecology.heterogeneity.homogeneous import Homogeneous
 from bnp_ecology.heterogeneity.logit_normal import LogitNormal
-from bnp_ecology.heterogeneity.royle_nichols import RoyleNichols
+
+DEFAULT_FORM = DirichletProcess()
 
 __all__ = [
+    "DEFAULT_FORM",
     "BetaMixture",
     "DirichletProcess",
     "FiniteMixture",
     "Form",
     "Homogeneous",
     "LogitNormal",
-    "RoyleNichols",
 ]

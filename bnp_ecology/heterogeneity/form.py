@@ -32,6 +32,8 @@ class Form(ABC):
     # If the data decide how many groups hold a unit, the variable that counts them. The groups are then
     # slots in no order, of which most weigh next to nothing.
     group_count: ClassVar[str | None] = None
+    # The one process that it is made for, in whose folder it lives.
+    only_for: ClassVar[type[Process] | None] = None
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):

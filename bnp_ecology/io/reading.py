@@ -38,6 +38,9 @@ def read_occupancy(source: Source, **options: Any) -> OccupancyData:
     return _read(source, "occupancy", options)
 
 
+READERS = {"captures": read_captures, "occupancy": read_occupancy}
+
+
 def _read(source: Source, kind: str, given: dict[str, Any]) -> Any:
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise DataError(

@@ -1,6 +1,5 @@
 """What a process must supply to get every heterogeneity form and every result function."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
@@ -10,7 +9,6 @@ import pandas as pd
 
 from bnp_ecology.data import Histories, OccupancyData
 from bnp_ecology.data.codes import NO_SURVEY
-from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods import chain_arrays, chain_columns, hidden_markov
 from bnp_ecology.likelihoods.chain import HiddenChain
 from bnp_ecology.likelihoods.columns import Columns, Slots
@@ -18,7 +16,8 @@ from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.numerics.arrays import Array, is_symbolic, namespace
 from bnp_ecology.numerics.expressions import is_number
 
-PROCESSES: dict[str, type["Process"]] = {}
+# Every process defined so far. ``registry`` adds those that have not been imported yet.
+DEFINED: dict[str, type["Process"]] = {}
 # The built-in variable that tells whether the unit was caught on the occasion before.
 TRAP = "trap"
 
@@ -71,7 +70,7 @@ class Process(HiddenChain):
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
             cls.title = vars(cls).get("title", cls.name)
-            PROCESSES[cls.name] = cls
+            DEFINED[cls.name] = cls
 
     @classmethod
     def of(cls, data: Any) -> Self:
@@ -216,15 +215,6 @@ class Process(HiddenChain):
         parameters = [array[index] if len(array) > 1 else array for array in inputs.parameters]
         after = None if inputs.p_after_capture is None else own(inputs.p_after_capture)
         return self.draw(rng, template, parameters, own(inputs.p), after).astype(np.int8)
-
-
-def process_for(data: Histories) -> type[Process]:
-    """The one process that takes data of this design."""
-    for process in PROCESSES.values():
-        with contextlib.suppress(DataError):
-            if isinstance(data, process.data_class) and process.of(data):
-                return process
-    raise DataError("no model takes data of this design.")
 
 
 def draw_category(rng: np.random.Generator, weights: np.ndarray) -> np.ndarray:

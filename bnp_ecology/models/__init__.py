@@ -1,1 +1,1 @@
-"""Factories that return a pm.Model, and the description of a model that the rest of the package reads."""
+"""The description of a model that the rest of the package reads, and the pm.Model built from it."""

@@ -11,9 +11,8 @@ import xarray as xr
 
 from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
-from bnp_ecology.heterogeneity.form import FORMS
-from bnp_ecology.likelihoods.process import PROCESSES
-from bnp_ecology.models import factories  # noqa: F401 (registers the processes)
+from bnp_ecology.heterogeneity.naming import known_forms
+from bnp_ecology.likelihoods.registry import known_processes
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.priors import Prior
 
@@ -98,11 +97,15 @@ def from_dataset(dataset: xr.Dataset) -> Specification:
     if str(zlib.crc32(dataset.attrs["json"].encode())) != dataset.attrs["crc32"]:
         raise DataError("the description of its model has been altered.")
     description = json.loads(dataset.attrs["json"])
-    for name, known in ((description["process"], PROCESSES), (description["form"]["name"], FORMS)):
+    processes, forms = known_processes(), known_forms()
+    for name, known in ((description["process"], processes), (description["form"]["name"], forms)):
         if name not in known:
-            raise DataError(f"it needs {name!r}, which this version does not have. Upgrade bnp_ecology.")
-    process = PROCESSES[description["process"]]
-    form = FORMS[description["form"]["name"]](**description["form"]["options"])
+            raise DataError(
+                f"it needs {name!r}, which this version does not have. Upgrade bnp_ecology, "
+                "or first import the module that defines it."
+            )
+    process = processes[description["process"]]
+    form = forms[description["form"]["name"]](**description["form"]["options"])
     priors = {name: _restored_prior(**prior) for name, prior in description["priors"].items()}
     return Specification(
         process, _data_from(dataset, description, process.data_class), form, priors, description["formulas"]

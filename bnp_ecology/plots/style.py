@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from bnp_ecology.likelihoods.process import PROCESSES
+from bnp_ecology.likelihoods.registry import known_processes
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart. Shapes differ too.
 BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#666666"
@@ -29,6 +29,6 @@ def as_text(label: Any) -> str:
 
 def meaning(parameter: str) -> str:
     labels = {"p": "Detection probability p"}
-    for process in PROCESSES.values():
+    for process in known_processes().values():
         labels = process.axis_labels | labels
     return labels.get(parameter, parameter.capitalize())

@@ -10,8 +10,8 @@ import pandas as pd
 
 from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
-from bnp_ecology.heterogeneity import DirichletProcess, Form
-from bnp_ecology.likelihoods.process import process_for
+from bnp_ecology.heterogeneity import DEFAULT_FORM, Form
+from bnp_ecology.likelihoods.registry import process_for
 from bnp_ecology.models import record
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
@@ -22,8 +22,6 @@ from bnp_ecology.sampling.verdict import Verdict
 from bnp_ecology.studies.estimation import seed_for, timed_fit
 from bnp_ecology.studies.execution import Task, execute
 from bnp_ecology.studies.journal import Journal, Row
-
-_DEFAULT_FORM = DirichletProcess()
 
 
 def _fit_one(specification: Specification, draws: int | None, seed: int) -> Row:
@@ -48,7 +46,7 @@ def _fingerprint(specification: Specification) -> str:
 
 def fit_batch(
     datasets: Mapping[str, Histories],
-    form: Form = _DEFAULT_FORM,
+    form: Form = DEFAULT_FORM,
     *,
     formulas: Mapping[str, str | None] | None = None,
     priors: Mapping[str, object] | None = None,

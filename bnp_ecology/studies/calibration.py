@@ -12,9 +12,9 @@ import pymc as pm
 from scipy import stats
 
 from bnp_ecology.data import Histories
-from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import Form
-from bnp_ecology.likelihoods.process import PROCESSES
+from bnp_ecology.likelihoods.process import Process
+from bnp_ecology.likelihoods.registry import process_named
 from bnp_ecology.models.building import build
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
@@ -40,12 +40,11 @@ def _covariates() -> dict[str, Any]:
     }
 
 
-def _data(process: str, y: np.ndarray | None = None) -> Histories:
+def _data(process: type[Process], y: np.ndarray | None = None) -> Histories:
     """These histories on the process's design for calibration, or else what it conditions on."""
-    kind = PROCESSES[process]
-    y = kind.calibration_template(*np.ogrid[:UNITS, :OCCASIONS]) if y is None else y
-    data_class: Any = kind.data_class
-    return data_class(np.where(y < 0, np.nan, y), **kind.calibration_design, **_covariates())
+    y = process.calibration_template(*np.ogrid[:UNITS, :OCCASIONS]) if y is None else y
+    data_class: Any = process.data_class
+    return data_class(np.where(y < 0, np.nan, y), **process.calibration_design, **_covariates())
 
 
 def _monitored(posterior: Posterior) -> dict[str, np.ndarray]:
@@ -64,9 +63,9 @@ def _monitored(posterior: Posterior) -> dict[str, np.ndarray]:
 
 
 def _replicate(
-    process: str, form: Form, options: Mapping[str, Any], truth: Mapping[str, np.ndarray], seed: int
+    process: type[Process], form: Form, options: Mapping[str, Any], truth: Mapping[str, np.ndarray], seed: int
 ) -> Row:
-    specification = Specification(PROCESSES[process], _data(process, truth["y"]), form, **options)
+    specification = Specification(process, _data(process, truth["y"]), form, **options)
     rng = np.random.default_rng(seed)
     fit, row = timed_fit(specification, _RANKS * _THINNING, seed, chains=1)
     drawn = _monitored(Posterior(specification, fit["posterior"].to_dataset()).thinned(_RANKS))
@@ -113,11 +112,10 @@ def calibrate(
 
     The other arguments are those of :func:`run`. Give the result to :func:`summarise_calibration`.
     """
-    if process not in PROCESSES:
-        raise DataError(f"the process must be one of {', '.join(PROCESSES)}, not {process!r}.")
+    kind = process_named(process)
     tasks, options = {}, {"formulas": formulas, "priors": priors}
     for name, form in by_name(forms).items():
-        specification = Specification(PROCESSES[process], _data(process), form, **options)
+        specification = Specification(kind, _data(kind), form, **options)
         model, departures = build(specification), _departures(specification, priors or ())
         seed = partial(seed_for, random_seed, process, form, *departures)
         variables = [*model.basic_RVs, *model.deterministics]
@@ -126,7 +124,7 @@ def calibrate(
             truth = {
                 variable.name: values[replicate] for variable, values in zip(variables, truths, strict=True)
             }
-            work = partial(_replicate, process, form, options, truth, seed(replicate))
+            work = partial(_replicate, kind, form, options, truth, seed(replicate))
             tasks[" ".join([process, name, str(form), *departures, str(replicate)])] = Task(
                 {"process": process, "model": name, "replicate": replicate}, work
             )

@@ -4,31 +4,30 @@ from typing import Any
 
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import DirichletProcess, FiniteMixture, Form, Homogeneous
-from bnp_ecology.studies.simulation import Scenario
+from bnp_ecology.studies.simulation import Scenario, study_of
 
 FORMS: list[Form] = [Homogeneous(), FiniteMixture(2), FiniteMixture(3), DirichletProcess()]
-_DESIGNS = {"cjs": (1600, 8, {"phi": 0.7}), "occupancy": (4000, 6, {"psi": 0.7})}
-_BEYOND_THE_PAPER: dict[str, tuple[int, int, dict[str, Any]]] = {
-    "dynamic": (300, 3, {"seasons": 5, "psi": 0.6, "colonisation": 0.15, "extinction": 0.15}),
-    "multistate": (600, 6, {"phi": [0.8, 0.6], "movement": [[0.8, 0.2], [0.3, 0.7]]}),
-}
+# The processes that the paper studies, and the step in p below 0.4, in thirtieths.
+_LOW_STEPS = {"cjs": 3, "occupancy": 1}
 _EASY = 0.8
+
+
+def _design(process: str) -> tuple[str, int, int, dict[str, Any]]:
+    study = study_of(process)
+    return process, study.units, study.occasions, study.truth
 
 
 def paper_scenarios(process: str) -> list[Scenario]:
     """Two equal groups, with ``p`` of 0.8 and of 0.1 to 0.8. Occupancy has finer steps below 0.4."""
-    if process not in _DESIGNS:
-        raise DataError(f"the paper's studies are of {' and '.join(_DESIGNS)}, not {process!r}.")
-    thirtieths = [*range(3, 12, 1 if process == "occupancy" else 3), *range(12, 25, 3)]
-    return [
-        Scenario(process, *_DESIGNS[process], [step / 30, _EASY], name=f"p {step / 30:.3g}")
-        for step in thirtieths
-    ]
+    if process not in _LOW_STEPS:
+        raise DataError(f"the paper's studies are of {' and '.join(_LOW_STEPS)}, not {process!r}.")
+    thirtieths = [*range(3, 12, _LOW_STEPS[process]), *range(12, 25, 3)]
+    return [Scenario(*_design(process), [step / 30, _EASY], name=f"p {step / 30:.3g}") for step in thirtieths]
 
 
 def neutral_scenarios(process: str) -> list[Scenario]:
     """Truths that none of the four models has."""
-    design = (process, *_DESIGNS[process])
+    design = _design(process)
     return [
         Scenario(*design, [0.2, _EASY], [0.2, 0.8], name="20% at p 0.2"),
         Scenario(*design, [0.2, _EASY], [0.8, 0.2], name="80% at p 0.2"),
@@ -55,7 +54,7 @@ def named_study(name: str) -> list[tuple[list[Scenario], list[Form]]]:
             (failing, [FiniteMixture(3), FiniteMixture(3, "estimated")]),
             (other_sizes(), [FiniteMixture(3)]),
         ]
-    if name in _BEYOND_THE_PAPER:
-        scenario = Scenario(name, *_BEYOND_THE_PAPER[name], [0.2, _EASY], name=name)
+    if name not in _LOW_STEPS:
+        scenario = Scenario(*_design(name), [0.2, _EASY], name=name)
         return [([scenario], [Homogeneous(), DirichletProcess()])]
     return [(paper_scenarios(name) + neutral_scenarios(name), FORMS)]

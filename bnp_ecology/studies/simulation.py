@@ -11,19 +11,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bnp_ecology import catalogue
 from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import Form
-from bnp_ecology.likelihoods.process import PROCESSES
-from bnp_ecology.models.simulators import SIMULATORS
+from bnp_ecology.likelihoods.registry import process_named
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.numerics.arrays import shifted
+from bnp_ecology.processes.simulating import Study
 from bnp_ecology.sampling.settings import Settings
 from bnp_ecology.studies.estimation import by_name, seed_for, timed_fit
 from bnp_ecology.studies.execution import Task, execute
 from bnp_ecology.studies.journal import Journal, Row
 
 _LABELS = ["scenario", "model", "parameter", "units", "occasions", "lowest_p", "truth"]
+
+
+def study_of(process: str) -> Study:
+    if process not in (known := catalogue.entries()):
+        raise DataError(f"the process must be one of {', '.join(known)}, not {process!r}.")
+    return catalogue.module_of(process, "simulator").STUDY
 
 
 @dataclass(frozen=True)
@@ -54,8 +61,7 @@ class Scenario:
     name: str = field(default="", kw_only=True)
 
     def __post_init__(self) -> None:
-        if self.process not in SIMULATORS:
-            raise DataError(f"the process must be one of {', '.join(SIMULATORS)}, not {self.process!r}.")
+        study_of(self.process)
         if not self.name:
             shares = "" if self.weights is None else f" in shares {_listed(self.weights)}"
             spread = f", logit SD {self.p_logit_sd:g}" if self.p_logit_sd else ""
@@ -70,7 +76,7 @@ class Scenario:
             centres = rng.choice(np.atleast_1d(p), self.units, p=weights)
             p, weights = shifted(centres, rng.normal(0, self.p_logit_sd, self.units))[:, None], None
         try:
-            return SIMULATORS[self.process](
+            return study_of(self.process).simulator(
                 self.units, self.occasions, **self.truth, p=p, weights=weights, random_seed=rng
             )
         except TypeError as error:
@@ -82,7 +88,7 @@ def _listed(numbers: Any) -> str:
 
 
 def _replicate(scenario: Scenario, form: Form, seed: int, draws: int, parameter: str) -> Row:
-    specification = Specification(PROCESSES[scenario.process], scenario.simulate([seed, 0]), form)
+    specification = Specification(process_named(scenario.process), scenario.simulate([seed, 0]), form)
     fit, row = timed_fit(specification, draws, seed)
     drawn = fit["posterior"][parameter].values
     estimate = np.quantile(drawn.reshape(*drawn.shape[:2], -1).mean(axis=2), [0.5, 0.025, 0.975])
@@ -122,7 +128,7 @@ def run(
             "a study needs at least one replicate, and scenarios that each have a name of their own."
         )
     for scenario in scenarios:
-        process = PROCESSES[scenario.process].of(scenario.simulate(0))
+        process = process_named(scenario.process).of(scenario.simulate(0))
         design = json.dumps(asdict(scenario), default=lambda array: array.tolist(), sort_keys=True)
         followed = parameter or process.headline
         if followed not in scenario.truth:

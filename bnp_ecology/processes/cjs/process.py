@@ -6,13 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bnp_ecology.data import CaptureData
-from bnp_ecology.data.captures import checked_intervals, first_captures, last_captures
+from bnp_ecology.data.captures import first_captures, last_captures
 from bnp_ecology.data.codes import NO_SURVEY
-from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.columns import Columns, Slots
-from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
 from bnp_ecology.likelihoods.ops import Likelihood, contiguous
 from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.numerics.arrays import Array
@@ -89,61 +86,3 @@ class CJSProcess(CaptureProcess):
             chance = self.detection_on(t, y, p, p_after_capture)
             y[alive & (template[:, t] == 0) & (rng.random(len(y)) < chance), t] = 1
         return y
-
-
-class CJS:
-    """Capture histories given the first capture, with the alive states summed out.
-
-    Use it as any PyMC distribution: ``be.CJS("y", phi, p, observed=data)`` in a model, or
-    ``be.CJS.dist(phi, p, shape=(100, 8))``. The log-probability has one value an animal. In a
-    value, -1 marks an occasion that was not surveyed or that follows a loss on capture.
-
-    Parameters
-    ----------
-    phi : tensor
-        Survival over a unit of time. Broadcasts to (animal, interval).
-    p : tensor
-        Detection. Broadcasts to (animal, occasion), or with ``weights`` to (animal, occasion, group).
-    weights : tensor, optional
-        The shares of the groups, (group,) or (animal, group). The groups are summed out.
-    observed : CaptureData or array, optional
-        It also gives the first captures, surveys, losses and intervals.
-    shape, first, surveyed, intervals
-        The design, when nothing is observed. ``first`` counts occasions from 0.
-    """
-
-    def __new__(
-        cls,
-        name: str,
-        phi: Any,
-        p: Any,
-        *,
-        weights: Any = None,
-        observed: Any = None,
-        dims: Any = None,
-        **design: Any,
-    ) -> Any:
-        if observed is None:
-            return register(cls.dist(phi, p, weights=weights, **design), name, None, dims)
-        if isinstance(observed, CaptureData) and design:
-            raise DataError(f"{next(iter(design))}= cannot be given beside a CaptureData, which has its own.")
-        data = observed if isinstance(observed, CaptureData) else CaptureData(observed, **design)
-        process = CJSProcess.of(data)
-        y = process.histories(data)[data._row_of_unit()]
-        return register(users_rv(process, process.template(y), phi, p, weights), name, y, dims)
-
-    @staticmethod
-    def dist(
-        phi: Any,
-        p: Any,
-        *,
-        weights: Any = None,
-        shape: Any = None,
-        first: Any = 0,
-        surveyed: Any = None,
-        intervals: Any = None,
-    ) -> Any:
-        template = blank_histories(shape, surveyed)
-        template[np.arange(len(template)), first] = 1
-        process = CJSProcess(tuple(checked_intervals(intervals, template.shape[1]).tolist()))
-        return users_rv(process, template, phi, p, weights)

@@ -30,6 +30,7 @@ class RoyleNichols(Homogeneous):
     """
 
     name = "royle-nichols"
+    only_for = OccupancyProcess
     description = (
         "Detection differed between {units} through Poisson variation in abundance (the Royle-Nichols model)."
     )

@@ -1,0 +1,45 @@
+"""Simulated Cormack-Jolly-Seber data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bnp_ecology.data import CaptureData
+from bnp_ecology.data.captures import checked_intervals
+from bnp_ecology.processes.cjs.process import CJSProcess
+from bnp_ecology.processes.simulating import Study, probabilities, released, simulate
+
+
+def simulate_captures(
+    animals: int,
+    occasions: int,
+    *,
+    phi: Any,
+    p: Any,
+    weights: Sequence[float] | None = None,
+    first: Any = 0,
+    intervals: Sequence[float] | None = None,
+    random_seed: Any = None,
+) -> CaptureData:
+    """Capture histories from the Cormack-Jolly-Seber process.
+
+    Parameters
+    ----------
+    phi : float or array
+        Survival. Broadcasts to (animal, interval).
+    p : float or array
+        One detection probability; a list with one for each group; or a two-dimensional array that
+        broadcasts to (animal, occasion).
+    weights : list, optional
+        The chance of joining each group. Equal by default.
+    first : int or array
+        The occasion of first capture, counted from 0.
+    """
+    template = released(animals, occasions, first)
+    lengths = checked_intervals(intervals, occasions)
+    survival = probabilities(phi, "phi", (animals, occasions - 1))
+    y = simulate(CJSProcess(tuple(lengths)), template, [survival], p, weights, random_seed)
+    return CaptureData(y, intervals=lengths)
+
+
+# As in the paper.
+STUDY = Study(simulate_captures, 1600, 8, {"phi": 0.7})

@@ -1,0 +1,45 @@
+"""Simulated dynamic occupancy data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bnp_ecology.data import OccupancyData
+from bnp_ecology.errors import DataError
+from bnp_ecology.processes.dynamic.process import DynamicProcess
+from bnp_ecology.processes.simulating import Study, blank, probabilities, simulate
+
+
+def simulate_dynamic_occupancy(
+    sites: int,
+    visits: int,
+    *,
+    seasons: int,
+    psi: Any,
+    colonisation: Any,
+    extinction: Any,
+    p: Any,
+    weights: Sequence[float] | None = None,
+    random_seed: Any = None,
+) -> OccupancyData:
+    """Detection histories with this many visits in each season.
+
+    ``colonisation`` and ``extinction`` broadcast to (site, season - 1). The rest is as in
+    :func:`simulate_occupancy`.
+    """
+    if not isinstance(seasons, int | np.integer) or seasons < 2:
+        raise DataError(f"seasons must be a whole number of at least 2, not {seasons!r}.")
+    template = blank(sites, visits * seasons)
+    parameters = [
+        probabilities(np.reshape(psi, (-1, 1)), "psi", (sites, 1)),
+        probabilities(colonisation, "colonisation", (sites, seasons - 1)),
+        probabilities(extinction, "extinction", (sites, seasons - 1)),
+    ]
+    y = simulate(DynamicProcess((visits,) * seasons), template, parameters, p, weights, random_seed)
+    return OccupancyData(y, seasons=seasons)
+
+
+STUDY = Study(
+    simulate_dynamic_occupancy, 300, 3, {"seasons": 5, "psi": 0.6, "colonisation": 0.15, "extinction": 0.15}
+)

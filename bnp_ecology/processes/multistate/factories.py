@@ -1,0 +1,31 @@
+"""The multi-state model that users build."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pymc as pm
+
+from bnp_ecology.data import CaptureData
+from bnp_ecology.heterogeneity import DEFAULT_FORM, Form
+from bnp_ecology.models.building import build
+from bnp_ecology.models.specification import Specification
+from bnp_ecology.processes.multistate.process import MultistateProcess
+
+
+def multistate_model(
+    data: CaptureData,
+    form: Form = DEFAULT_FORM,
+    *,
+    phi: str | None = None,
+    movement: str | None = None,
+    p: str | None = None,
+    priors: Mapping[str, Any] | None = None,
+) -> pm.Model:
+    """The Arnason-Schwarz model: ``phi`` by state, a ``movement`` matrix, and detection by state.
+
+    A group sets ``p`` in the first state, and each later state adds its ``p_offset`` on the logit scale.
+    A formula's slopes are shared by the states. The arguments are those of :func:`cjs_model`.
+    """
+    return build(
+        Specification(MultistateProcess, data, form, priors, {"phi": phi, "movement": movement, "p": p})
+    )

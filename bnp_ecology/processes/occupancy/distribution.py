@@ -1,0 +1,54 @@
+"""The single-season occupancy process as a PyMC distribution."""
+
+from typing import Any
+
+from bnp_ecology.data import OccupancyData
+from bnp_ecology.errors import DataError
+from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
+from bnp_ecology.processes.occupancy.process import OccupancyProcess
+
+
+class Occupancy:
+    """Detection histories, with the occupied states summed out.
+
+    Use it as any PyMC distribution: ``be.Occupancy("y", psi, p, observed=data)`` in a model, or
+    ``be.Occupancy.dist(psi, p, shape=(100, 4))``. The log-probability has one value a site. In a
+    value, -1 marks a visit that did not take place.
+
+    Parameters
+    ----------
+    psi : tensor
+        Occupancy: one value, or one a site.
+    p : tensor
+        Detection. Broadcasts to (site, visit), or with ``weights`` to (site, visit, group).
+    weights : tensor, optional
+        The shares of the groups, (group,) or (site, group). The groups are summed out.
+    observed : OccupancyData or array, optional
+        It also gives the visits that took place.
+    shape, surveyed
+        The design, when nothing is observed.
+    """
+
+    def __new__(
+        cls,
+        name: str,
+        psi: Any,
+        p: Any,
+        *,
+        weights: Any = None,
+        observed: Any = None,
+        dims: Any = None,
+        **design: Any,
+    ) -> Any:
+        if observed is None:
+            return register(cls.dist(psi, p, weights=weights, **design), name, None, dims)
+        if design:
+            raise DataError(f"{next(iter(design))}= cannot be given beside observed=, which has its own.")
+        data = observed if isinstance(observed, OccupancyData) else OccupancyData(observed)
+        process = OccupancyProcess.of(data)
+        y = data.histories[data._row_of_unit()]
+        return register(users_rv(process, process.template(y), psi, p, weights), name, y, dims)
+
+    @staticmethod
+    def dist(psi: Any, p: Any, *, weights: Any = None, shape: Any = None, surveyed: Any = None) -> Any:
+        return users_rv(OccupancyProcess(), blank_histories(shape, surveyed), psi, p, weights)

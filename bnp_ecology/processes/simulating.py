@@ -1,0 +1,68 @@
+"""What the simulators share."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bnp_ecology.data import Histories
+from bnp_ecology.data.limits import check_size
+from bnp_ecology.errors import DataError
+from bnp_ecology.likelihoods.process import Inputs, Process
+
+
+class Study(NamedTuple):
+    """A process's simulator, and the design and truth of ``bnp-ecology study``."""
+
+    simulator: Callable[..., Histories]
+    units: int
+    occasions: int
+    truth: dict[str, Any]
+
+
+def blank(units: int, occasions: int) -> np.ndarray:
+    if not all(isinstance(size, int | np.integer) and size > 0 for size in (units, occasions)):
+        raise DataError(f"the numbers of units and occasions must be positive, not {units} and {occasions}.")
+    check_size(units, occasions)
+    return np.zeros((units, occasions), np.int8)
+
+
+def released(animals: int, occasions: int, first: Any, state: Any = 1) -> np.ndarray:
+    template = blank(animals, occasions)
+    if np.shape(first) not in ((), (animals,)) or not np.isin(first, range(occasions)).all():
+        raise DataError(
+            f"first must be an occasion from 0 to {occasions - 1}: one for all, or one an animal."
+        )
+    template[np.arange(animals), np.asarray(first, int)] = state
+    return template
+
+
+def probabilities(values: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
+    array = np.array(values, float, ndmin=len(shape))
+    if array.ndim > len(shape) or any(
+        size not in (1, full) for size, full in zip(array.shape, shape, strict=True)
+    ):
+        raise DataError(f"{name} has shape {np.shape(values)}, which does not broadcast to {shape}.")
+    if not ((array >= 0) & (array <= 1)).all():
+        raise DataError(f"{name} must lie between 0 and 1.")
+    return array
+
+
+def simulate(
+    process: Process,
+    template: np.ndarray,
+    parameters: list[np.ndarray],
+    p: Any,
+    weights: Any,
+    random_seed: Any,
+) -> np.ndarray:
+    if np.ndim(p) == 2:
+        detection = probabilities(p, "p", template.shape)[..., None]
+    else:
+        detection = probabilities(p, "p", (1, 1, np.size(p)))
+    groups = detection.shape[-1]
+    shares = np.full(groups, 1 / groups) if weights is None else np.array(weights, float)
+    if shares.shape != (groups,) or (shares < 0).any() or not np.isclose(shares.sum(), 1):
+        raise DataError(f"weights must be {groups} shares that add to 1, one for each p, not {weights}.")
+    inputs = Inputs(parameters, detection, shares[None])
+    return process.simulate(np.random.default_rng(random_seed), template, inputs)
