@@ -44,7 +44,8 @@ def build(specification: Specification) -> pm.Model:
     with pm.Model(coords=coords, model=None) as model:
         values: dict[str, Array] = {}
         for parameter in process.parameters:
-            if parameter.dims or parameter.name not in specification.predictors:
+            predictor = specification.predictors.get(parameter.name)
+            if predictor is None or not predictor.has_intercept:
                 values[parameter.name] = priors[parameter.name].declare(parameter.name, parameter.dims)
         for predictor in specification.predictors.values():
             values |= predictor.declare(priors)

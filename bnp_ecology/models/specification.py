@@ -197,7 +197,7 @@ class Specification:
     def value_given(self, name: str, values: Values, predicted: Array | None) -> Array:
         """A shared parameter as (..., row, step, *dims), from its linear predictor if it has one."""
         parameter = self.parameters[name]
-        if predicted is not None and not parameter.dims:
+        if predicted is not None and self.predictors[name].has_intercept:
             return expit(predicted)
         base = values[name][..., None, None, *[slice(None)] * len(parameter.dims)]
         return base if predicted is None else parameter.shifted(base, predicted)

@@ -38,11 +38,12 @@ class Cells(NamedTuple):
 
 
 class Predictor:
-    """On the logit scale. Where the parameter has a value for each group or state, it holds slopes only."""
+    """On the logit scale. Unless the parameter is a single probability, it holds slopes only."""
 
     def __init__(self, design: Design, parameter: Parameter) -> None:
         self.design, self.name = design, parameter.name
-        self.has_intercept = parameter.name != "p" and not parameter.dims
+        is_probability = parameter.prior.support == "probability"
+        self.has_intercept = parameter.name != "p" and is_probability and not parameter.dims
         names, used = list(design.model_spec.column_names), design.weights > 0
         whitening = whiten(design.matrix[used], design.weights[used], design.terms())
         # The first column that a constant reproduces is the intercept, or stands for it, as in "0 + sex".
