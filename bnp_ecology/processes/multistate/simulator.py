@@ -34,7 +34,7 @@ def simulate_multistate(
     if np.size(p_offset) not in (1, states - 1):
         raise DataError(f"p_offset needs one value for each of the {states - 1} states after the first.")
     parameters = [
-        probabilities(phi, "phi", (animals, occasions - 1, states)),
+        probabilities(phi, "phi", (animals, occasions - 1, states)) * np.ones(states),
         probabilities(movement, "movement", (1, 1, states, states)),
         np.broadcast_to(np.array(p_offset, float), (1, 1, states - 1)),
     ]
