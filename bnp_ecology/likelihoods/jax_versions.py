@@ -5,10 +5,8 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from pytensor.link.jax.dispatch import jax_funcify
 
 from bnp_ecology.likelihoods.chain_arrays import forward_arrays
-from bnp_ecology.likelihoods.ops import GradientOp, LikelihoodOp
 
 
 def _hidden_markov(active: Any, initial: Any, transition: Any, log_emission: Any) -> Any:
@@ -35,8 +33,7 @@ def _hidden_markov(active: Any, initial: Any, transition: Any, log_emission: Any
     return jnp.where(total > impossible / 2, total, -jnp.inf)
 
 
-@jax_funcify.register(LikelihoodOp)
-def _value(op: LikelihoodOp | GradientOp, **options: Any) -> Callable[..., Any]:
+def value_of(op: Any, **options: Any) -> Callable[..., Any]:
     """A closed form has no version of its own: its hidden chain serves."""
     if (chain_for := op.kernels.chain) is None:
         return _hidden_markov
@@ -50,10 +47,9 @@ def _value(op: LikelihoodOp | GradientOp, **options: Any) -> Callable[..., Any]:
     return value
 
 
-@jax_funcify.register(GradientOp)
-def _gradient(op: GradientOp, **options: Any) -> Callable[..., Any]:
+def gradient_of(op: Any, **options: Any) -> Callable[..., Any]:
     def gradient(y: Any, *arrays: Any) -> Any:
-        _, pull_back = jax.vjp(lambda *parameters: _value(op)(y, *parameters), *arrays[:-1])
+        _, pull_back = jax.vjp(lambda *parameters: value_of(op)(y, *parameters), *arrays[:-1])
         return pull_back(arrays[-1])
 
     return gradient

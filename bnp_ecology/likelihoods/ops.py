@@ -122,7 +122,12 @@ def _to_numba(op: _KernelOp, node: Apply, **options: Any) -> tuple[Any, int]:
 @node_rewriter([LikelihoodOp, GradientOp])
 def _load_jax_versions(graph: Any, node: Apply) -> None:
     """Changes nothing. It runs only in JAX mode, so that nobody else waits for JAX to be imported."""
-    import_module("bnp_ecology.likelihoods.jax_versions")
+    from pytensor.link.jax.dispatch import jax_funcify
+
+    from bnp_ecology.likelihoods import jax_versions
+
+    jax_funcify.register(LikelihoodOp, jax_versions.value_of)
+    jax_funcify.register(GradientOp, jax_versions.gradient_of)
 
 
 optdb.register("bnp_ecology_jax", in2out(_load_jax_versions), "jax", position=100, overwrite_existing=True)
