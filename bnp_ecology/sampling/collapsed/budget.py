@@ -69,8 +69,7 @@ def work_of(problem: Problem, tuning: Tuning) -> Work:
 
 def _correlation_time(series: np.ndarray) -> float:
     """The draws that one effective draw takes, for the slowest column of (chain, draw, column)."""
-    moving = series[..., np.ptp(series, axis=(0, 1)) > 0]
-    if moving.shape[1] < 20 or not moving.size:
+    if series.shape[1] < 20 or not (moving := series[..., np.ptp(series, axis=(0, 1)) > 0]).size:
         return 1.0
     return max(1.0, series[..., 0].size / np.nanmin(effective_draws(moving, ranked=False)))
 
