@@ -59,10 +59,10 @@ def place(chain, theta, p=None, weights=None, alpha=1.0):
         state.log_odds[0, : len(p)], state.mass[0, : len(p)] = special.logit(p), weights
 
 
-def force_at(chain, theta, *atoms):
+def force_at(chain, theta, *atoms, nodes=24):
     """On the shift of the atoms, and on theta."""
     place(chain, theta, *atoms)
-    chain.tuning.plan[:], chain.tuning.paces["nodes"] = 0, 24
+    chain.tuning.plan[:], chain.tuning.paces["nodes"] = 0, nodes
     chain.tuning.plan[MOVES.index("hamiltonian")] = 1
     chain.advance(trace := chain.blank_trace(1, False), 0, 1, learning=1e-12)
     return trace.forces[0]
@@ -256,3 +256,12 @@ def test_move_keeps_the_joint_distribution(process, form, options, move):
     assert np.abs(moved.mean(axis=1) / moved.std(axis=1)).max() * np.sqrt(REPLICATES) < 4
     if move in ("recentre", "respread"):
         assert np.abs(changes)[:, -1].max() < 1e-6
+
+
+def test_the_force_on_a_grid_has_no_spikes():
+    """The finite difference must compare each node with itself, whatever order the eigenvalues come in."""
+    _, chain = built("occupancy", "logit-normal", psi="~ x")
+    theta = np.zeros(chain.problem.layout.size)
+    # At p = 0.5 the nodes are symmetric, and the order is at its least steady.
+    forces = [force_at(chain, np.r_[theta[:-1], log_sd], nodes=3)[-1] for log_sd in np.linspace(-1, 0.5, 400)]
+    assert np.abs(np.diff(forces)).max() < 0.02 * np.ptp(forces)

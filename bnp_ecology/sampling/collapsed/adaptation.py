@@ -12,6 +12,7 @@ from bnp_ecology.sampling.collapsed.state import ATOM_MOVES, FOLLOW, LOGIT_BETA,
 STAGES = ((0.1, 0.6), (0.15, 0.3), (0.3, 0.12), (0.45, 0.04))
 _STEP_IN_SDS, _DURATION_IN_SDS = 2.3, 2.8
 _FEWEST_DRAWS = 20
+_WILD_FORCE = 4
 # Before any draws: about what one unit says of a log-odds, as a precision.
 _INFORMATION_OF_A_UNIT = 0.1
 
@@ -73,6 +74,10 @@ def learn(problem: Problem, tunings: Sequence[Tuning], traces: Trace) -> None:
         scaled = _within_chains(np.where(is_probability, special.log_expit(shared), shared))
         tuning.following[:] = np.clip(-per_spread @ scaled, -3, 3)[: problem.layout.outer]
     if problem.uses_gradient:
+        # One wild force, as from a chain that is still far out, would shrink every later step.
+        forces = np.nan_to_num(forces)
+        limit = _WILD_FORCE * np.quantile(np.abs(forces), 0.9, axis=(0, 1))
+        forces = np.clip(forces, -limit, limit)
         shift = _within_chains(scalars["mean_log_odds"][..., None])
         draws = np.hstack([shift, _within_chains(shared)]) if problem.settings["shifts"] else residuals
         for name in PACE.names or ():
@@ -121,9 +126,8 @@ def _fit_metric(problem: Problem, tuning: Tuning, draws: np.ndarray, forces: np.
     """
     moving = slice(1 - problem.settings["shifts"], len(tuning.metric))
     # In the old metric's units, where the correlations that shrinking takes away are the new ones only.
-    old, forces = tuning.metric[moving, moving], forces[:, moving]
-    forces = forces[np.isfinite(forces).all(axis=1)] @ old.T
-    narrow = _of_eigenvalues(_covariance(forces), lambda values: values**-0.5) @ old
+    old = tuning.metric[moving, moving]
+    narrow = _of_eigenvalues(_covariance(forces[:, moving] @ old.T), lambda values: values**-0.5) @ old
     # The width that other moves cross does not help this one.
     most = 2.0 if problem.layout.groups or problem.plan[:ATOM_MOVES].any() else 30.0
     width = _covariance(np.linalg.solve(narrow.T, draws.T).T)
@@ -140,7 +144,7 @@ def _fit_information(problem: Problem, tuning: Tuning, theta: np.ndarray, forces
     for group in problem.layout.groups:
         for k in range(len(group.terms)):
             span = slice(group.start + k * group.levels, group.start + (k + 1) * group.levels)
-            precision = np.nanmean(forces[..., 1:][..., span] ** 2, axis=(0, 1))
+            precision = np.mean(forces[..., 1:][..., span] ** 2, axis=(0, 1))
             tuning.information[span] = (
                 np.maximum(precision - 1, 0) / np.exp(2 * theta[..., group.spreads + k]).mean()
             )

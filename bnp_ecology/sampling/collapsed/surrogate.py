@@ -84,8 +84,12 @@ def place_nodes(log_odds: np.ndarray, mass: np.ndarray, size: int, flight: Fligh
     roots, first = flight.jacobi[0], flight.jacobi[2]
     flight.jacobi[1, size - 1] = 0.0
     _diagonalise(roots, flight.jacobi[1], first, size)
-    for k in range(size):
-        p = min(max(roots[k], 1e-12), 1 - 1e-12)
-        nodes[k, NODE_ODDS], nodes[k, WEIGHT] = p / (1 - p), first[k] * first[k]
+    for root in range(size):
+        # In ascending order, so that a node keeps its place when the atoms move a little.
+        k = 0
+        for other in range(size):
+            k += roots[other] < roots[root] or (roots[other] == roots[root] and other < root)
+        p = min(max(roots[root], 1e-12), 1 - 1e-12)
+        nodes[k, NODE_ODDS], nodes[k, WEIGHT] = p / (1 - p), first[root] * first[root]
         nodes[k, NODE_LOG_ODDS] = vlog(nodes[k, NODE_ODDS])
     return size
