@@ -59,8 +59,8 @@ def place(chain, theta, p=None, weights=None, alpha=1.0):
         state.log_odds[0, : len(p)], state.mass[0, : len(p)] = special.logit(p), weights
 
 
-def force_at(chain, theta, *atoms, nodes=24):
-    """On the shift of the atoms, and on theta."""
+def force_at(chain, theta, *atoms, nodes=100):
+    """On the shift of the atoms, and on theta. By default it asks for more nodes than there is room for."""
     place(chain, theta, *atoms)
     chain.tuning.plan[:], chain.tuning.paces["nodes"] = 0, nodes
     chain.tuning.plan[MOVES.index("hamiltonian")] = 1

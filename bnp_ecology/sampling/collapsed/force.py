@@ -54,7 +54,7 @@ def _nodes_at(
 @inlined
 def _through_nodes(target: Target, state: State, scratch: Scratch, tuning: Tuning, flight: Flight) -> None:
     settings, now = target.settings[0], state.scalars[0]
-    most = np.int64(math.ceil(tuning.paces[0].nodes))
+    most = min(np.int64(math.ceil(tuning.paces[0].nodes)), len(flight.nodes))
     size = _nodes_at(target, state, scratch, most, flight, flight.nodes)
     for row in range(len(flight.by_work)):
         fill(flight.by_work[row], 0.0)
