@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test notebooks
+.PHONY: demo test test-bounds notebooks
 
 demo: .venv/installed
 	$(BIN)/bnp-ecology demo
@@ -10,6 +10,12 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -n auto --dist worksteal
+
+# Numba's cache does not notice the setting, so these kernels get a cache of their own.
+test-bounds: .venv/installed-dev
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.bounds_cache $(BIN)/pytest -W error::pytest.PytestUnraisableExceptionWarning \
+		tests/likelihoods/test_descriptions.py tests/sampling/test_gradient_moves.py tests/sampling/test_moves.py \
+		tests/sampling/test_sampler.py::test_its_likelihood_is_the_models
 
 notebooks: .venv/installed-dev
 	$(BIN)/python scripts/run_notebooks.py
