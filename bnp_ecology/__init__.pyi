@@ -5,6 +5,7 @@ from .data import CaptureData as CaptureData
 from .data import OccupancyData as OccupancyData
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError
+from .errors import DataWarning as DataWarning
 from .errors import IdentifiabilityWarning as IdentifiabilityWarning
 from .heterogeneity import BetaMixture as BetaMixture
 from .heterogeneity import DirichletProcess as DirichletProcess

@@ -21,6 +21,14 @@ class CellError(DataError):
         return f"row {self.row + 1}{column}: {self.problem}"
 
 
+class DataWarning(UserWarning):
+    """The input was used, but may not mean what it was taken to mean."""
+
+
+class Guess(str):
+    """A reader's note on a guess that decides how many units or detections there are. It also warns."""
+
+
 class ConvergenceWarning(UserWarning):
     """The draws may not represent the posterior."""
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bnp_ecology.data import CaptureData, OccupancyData
-from bnp_ecology.errors import DataError, option
+from bnp_ecology.errors import DataError, DataWarning, Guess, option, warn
 from bnp_ecology.io.delimited import read_delimited
 from bnp_ecology.io.history_columns import find_history
 from bnp_ecology.io.long import has_long_columns, read_long
@@ -59,6 +59,7 @@ def _read(source: Source, kind: str, given: dict[str, Any]) -> Any:
             f"{name}: there is not enough memory to read it. Split it, or pool equal rows with counts."
         ) from None
     data._store(source=Path(name).name)
+    warn((f"{name}: {note}" for note in data.notes if isinstance(note, Guess)), DataWarning)
     return data
 
 
