@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bnp_ecology.data.codes import NO_SURVEY, Coding
+from bnp_ecology.data.dropping import leave_out_missing
 from bnp_ecology.data.histories import Histories
 from bnp_ecology.data.validation import one_for_each, read_only
 from bnp_ecology.errors import CellError, DataError, option, plural
@@ -42,6 +43,9 @@ class CaptureData(Histories):
         The codes that mean a capture, if not just 1.
     states : int or list, optional
         For the multi-state model: the number of states, coded from 1, or their codes.
+    drop_missing : list of str, optional
+        Covariates that may lack values. A visit without one is taken as not surveyed, and a row without
+        one is left out; ``notes`` counts them. Refused if what is missing depends on what was seen.
     """
 
     unit_noun = "animal"
@@ -63,6 +67,7 @@ class CaptureData(Histories):
         intervals: Any = None,
         detected: Any = None,
         states: int | str | Sequence[Any] | None = None,
+        drop_missing: str | Sequence[str] | None = None,
     ) -> None:
         if states is None:
             coding = Coding.of_detections(
@@ -89,6 +94,7 @@ class CaptureData(Histories):
             intervals=read_only(checked_intervals(intervals, self.n_occasions)),
             states=coding.states,
         )
+        leave_out_missing(self, drop_missing)
 
     def _followed(self) -> np.ndarray:
         """The histories with no survey after a loss on capture, which has the same likelihood."""
@@ -98,9 +104,15 @@ class CaptureData(Histories):
         followed[self.lost] = removed
         return followed
 
-    def _informative_rows(self) -> np.ndarray:
+    def _trials(self) -> np.ndarray:
         after_first = np.arange(self.n_occasions) > first_captures(self.histories)[:, None]
-        return (after_first & (self._followed() != NO_SURVEY)).any(axis=1) & (self.counts > 0)
+        return after_first & (self._followed() != NO_SURVEY)
+
+    def _removals(self) -> np.ndarray:
+        return self.lost[:, None] & (np.arange(self.n_occasions) == last_captures(self.histories)[:, None])
+
+    def _informative_rows(self) -> np.ndarray:
+        return self._trials().any(axis=1) & (self.counts > 0)
 
     def _has_several(self) -> bool:
         return bool(self.states)

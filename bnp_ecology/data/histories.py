@@ -27,6 +27,7 @@ class Histories:
     _covariates: pd.DataFrame
     _visit_covariates: dict[str, np.ndarray]
     _reading_notes: tuple[str, ...]
+    _own_notes: tuple[str, ...] = ()  # what the constructor did
 
     def __init__(
         self,
@@ -105,7 +106,7 @@ class Histories:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the reader guessed, and which units add nothing to the likelihood."""
-        return self._reading_notes + tuple(self._remarks())
+        return self._reading_notes + self._own_notes + tuple(self._remarks())
 
     def _row_of_unit(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.counts)), self.counts)
@@ -128,6 +129,14 @@ class Histories:
     def _losses(self) -> np.ndarray:
         """The rows that left the study at their last detection."""
         return np.zeros(len(self.counts), bool)
+
+    def _trials(self) -> np.ndarray:
+        """The cells in which a detection, or the lack of one, tells of ``p``."""
+        return self.histories != NO_SURVEY
+
+    def _removals(self) -> np.ndarray:
+        """The cells at which a unit left the study."""
+        return np.zeros(self.histories.shape, bool)
 
     def _knows_order(self) -> bool:
         """Whether each detection is on the occasion on which it was made."""

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from bnp_ecology.data.codes import NO_SURVEY, Coding
+from bnp_ecology.data.dropping import leave_out_missing
 from bnp_ecology.data.histories import Histories
 from bnp_ecology.data.limits import check_size
+from bnp_ecology.data.validation import checked_labels
 from bnp_ecology.errors import CellError, DataError, option, plural
 
 
@@ -30,10 +32,16 @@ class OccupancyData(Histories):
         The codes that mean a detection, if not just 1.
     seasons : int or list of int, optional
         For the dynamic model: the number of equal seasons, or the number of visits in each.
+    season_labels : sequence, optional
+        Names of the seasons, such as their years. By default 1, 2, ...
+    drop_missing : list of str, optional
+        Covariates that may lack values. A visit without one is taken as not surveyed, and a row without
+        one is left out; ``notes`` counts them. Refused if what is missing depends on what was seen.
     """
 
     unit_noun = "site"
     seasons: tuple[int, ...]
+    season_labels: tuple[str, ...]
 
     def __init__(
         self,
@@ -46,10 +54,20 @@ class OccupancyData(Histories):
         visit_covariates: Any = None,
         detected: Any = None,
         seasons: int | str | Sequence[int] | None = None,
+        season_labels: Sequence[Any] | None = None,
+        drop_missing: str | Sequence[str] | None = None,
     ) -> None:
         coding = Coding.of_detections(detected)
         super().__init__(y, coding, counts, ids, occasions, covariates, visit_covariates)
-        self._store(seasons=visits_by_season(seasons, self.n_occasions))
+        if seasons is None and season_labels is not None:
+            seasons = len(season_labels)
+        sizes = visits_by_season(seasons, self.n_occasions)
+        labels = numbered(len(sizes)) if season_labels is None else season_labels
+        self._store(
+            seasons=sizes,
+            season_labels=tuple(map(str, checked_labels(labels, len(sizes), "season_labels", "seasons"))),
+        )
+        leave_out_missing(self, drop_missing)
 
     @classmethod
     def from_counts(cls, counts: Sequence[int]) -> "OccupancyData":
@@ -99,7 +117,10 @@ class OccupancyData(Histories):
         return ORDER_UNKNOWN not in self._reading_notes
 
     def _design(self) -> dict[str, Any]:
-        return super()._design() | {"seasons": self.seasons if len(self.seasons) > 1 else None}
+        design = super()._design() | {"seasons": self.seasons if len(self.seasons) > 1 else None}
+        if self.season_labels != numbered(len(self.seasons)):
+            design["season_labels"] = self.season_labels
+        return design
 
     def describe(self) -> dict[str, Any]:
         return super().describe() | {
@@ -109,6 +130,10 @@ class OccupancyData(Histories):
 
 
 ORDER_UNKNOWN = "Made from counts of detections: the order of the visits is not known."
+
+
+def numbered(seasons: int) -> tuple[str, ...]:
+    return tuple(str(season + 1) for season in range(seasons))
 
 
 def visits_by_season(seasons: int | str | Sequence[int] | None, visits: int) -> tuple[int, ...]:

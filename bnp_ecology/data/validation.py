@@ -1,11 +1,14 @@
 """Checks on the arrays that go with a table of histories."""
 
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bnp_ecology.data.dates import as_days, duration_in_days, holds_dates, holds_durations
 from bnp_ecology.data.limits import MAX_UNITS, check_size
 from bnp_ecology.errors import CellError, DataError
 
@@ -115,8 +118,16 @@ def _plain_column(values: Any) -> pd.Series:
     column = pd.Series(values).reset_index(drop=True)
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.rename_categories(str)
-    if column.dtype == object:
-        column = column.convert_dtypes()
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.start_time
+    if holds_dates(column):
+        return pd.Series(as_days(column))
+    if holds_durations(column):
+        return pd.Series(duration_in_days(column))
+    if column.dtype == object and all(
+        isinstance(cell, Real | Decimal | np.bool_) for cell in column.dropna()
+    ):
+        return column.where(column.notna(), np.nan).astype(float)
     if pd.api.types.is_numeric_dtype(column):
         return pd.Series(column.to_numpy(float, na_value=np.nan, copy=True))
     return column.astype("str")
@@ -146,6 +157,8 @@ def checked_visit_covariates(covariates: Any, shape: Sequence[int]) -> dict[str,
                 f"the visit covariate {name!r} has {' x '.join(map(str, np.shape(values)))} values, but the "
                 f"histories are {shape[0]} x {shape[1]}. Give one for each cell, or one for each occasion."
             )
+        if np.ma.isMaskedArray(array):
+            array = np.ma.filled(array.astype(object), np.nan)
         if array.dtype.kind in "fiub":
             plain = array.astype(float)
         else:

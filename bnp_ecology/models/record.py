@@ -49,7 +49,7 @@ def to_dataset(specification: Specification) -> xr.Dataset:
         "design": data._design(),
         "covariates": covariates,
         "source": data.source,
-        "notes": data._reading_notes,
+        "notes": data._reading_notes + data._own_notes,
     }
     text = json.dumps(description)
     return xr.Dataset(arrays, attrs={"json": text, "crc32": str(zlib.crc32(text.encode()))})

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bnp_ecology.data import OccupancyData
 from bnp_ecology.data.codes import NO_SURVEY
+from bnp_ecology.data.occupancy import numbered
 from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.likelihoods.process import BuiltIn, Derived, Process, after_a_detection
@@ -30,11 +31,12 @@ class DynamicProcess(Process):
         ),
     }
     seasons: tuple[int, ...]
+    season_labels: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, data: OccupancyData) -> Self:
         data._require_design(several=True)
-        return cls(data.seasons)
+        return cls(data.seasons, data.season_labels)
 
     @property
     def _starts(self) -> list[int]:
@@ -64,7 +66,7 @@ class DynamicProcess(Process):
 
     @property
     def coords(self) -> dict[str, Sequence[str]]:
-        labels = [str(season + 1) for season in range(len(self.seasons))]
+        labels = list(self.season_labels or numbered(len(self.seasons)))
         return {"season": labels, "later_season": labels[1:]}
 
     def step_ends(self, parameter: Parameter) -> list[int]:
