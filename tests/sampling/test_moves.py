@@ -35,7 +35,10 @@ def posed(process, form):
     histories = [(1,) * (process == "cjs") + rest for rest in itertools.product([0, 1], repeat=3)]
     kind, data = (CJSProcess, be.CaptureData) if process == "cjs" else (OccupancyProcess, be.OccupancyData)
     specification = Specification(
-        kind, data(histories), FORMS[form], priors | {kind.headline: pm.Beta.dist(*SHARED.args)}
+        kind,
+        data(histories),
+        FORMS[form],
+        priors | {"phi" if process == "cjs" else "psi": pm.Beta.dist(*SHARED.args)},
     )
     return pose(specification), histories
 
