@@ -23,6 +23,8 @@ _LOGICAL = {"true": 1.0, "false": 0.0}
 
 def _as_number(cell: str, mark: str) -> float | None:
     cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
+    if cell.startswith("(") and cell.endswith(")"):  # As accountants write a negative number.
+        cell = "-" + cell[1:-1].strip()
     if not _PATTERNS[mark].fullmatch(cell):
         return _LOGICAL.get(cell.lower())
     digits = re.sub(rf"[^0-9eE+\-{mark}]", "", cell.replace("\u2212", "-"))
@@ -34,6 +36,11 @@ def is_number(cell: str) -> bool:
     return any(_as_number(cell, mark) is not None for mark in ".,")
 
 
+def is_error(cell: str) -> bool:
+    """What a spreadsheet shows for a formula that failed, in any language, or for a column too narrow."""
+    return re.fullmatch(r"#[^\s#]{2,20}[!?]|#{3,}|Err:[0-9]{3}", cell) is not None
+
+
 def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING_WORDS
 
@@ -42,7 +49,7 @@ def decimal_mark_shown(cells: Iterable[str]) -> str | None:
     """The mark of the numbers that can be read in only one way."""
     shown: set[str] = set()
     for cell in cells:
-        marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
+        marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell.strip("()"))]
         shown.update(marks if len(marks) == 1 else ())
     return shown.pop() if len(shown) == 1 else None
 

@@ -7,9 +7,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from bnp_ecology.errors import DataError, option
-from bnp_ecology.io.cells import is_missing, is_number
-from bnp_ecology.io.names import as_years, families, plain
+from bnp_ecology.io.cells import is_error, is_missing, is_number
+from bnp_ecology.io.names import ID_COLUMNS, STRING_COLUMNS, as_years, families, plain
 from bnp_ecology.io.options import ReadOptions
+from bnp_ecology.io.two_row_header import joined_names
 
 type Row = Sequence[str]
 
@@ -28,6 +29,7 @@ def _is_word(cell: str) -> bool:
     return not (
         is_number(cell)
         or is_missing(cell)
+        or is_error(cell)
         or (re.fullmatch(r"[0-9.\-]*[0-9][.\-][0-9.\-]*", cell) and max(cell) <= "1")
     )
 
@@ -67,16 +69,42 @@ def _names_columns(row: Row, below: Sequence[Row]) -> bool:
     )
 
 
+def _resembles_data(row: Row, below: Sequence[Row]) -> bool:
+    """Whether a word of this row comes again in its column, or does so with other digits."""
+    others = [other for other in below[:20] if len(other) == len(row) and other != row]
+    return any(
+        _is_word(cell) and _without_digits(cell) in {_without_digits(other[position]) for other in others}
+        for position, cell in enumerate(row)
+    )
+
+
+@lru_cache(maxsize=10_000)
+def _without_digits(cell: str) -> str:
+    return re.sub(r"\d+", "0", cell)
+
+
+def _has_usual_names(row: Row) -> bool:
+    usual = {*STRING_COLUMNS, *ID_COLUMNS["captures"], *ID_COLUMNS["occupancy"]}
+    return any(plain(cell) in usual for cell in row) or any(
+        len(f.positions) > 1 for f in families(row) if f.stem
+    )
+
+
 def _is_title(row: Row, below: Sequence[Row], width: int) -> bool:
     cells = [cell for cell in row if cell]
     if not below or not any(re.search(r"[^\W\d]", cell) for cell in cells if _is_word(cell)):
         return False
     if len(cells) == len(row) == width > 1 and families(row):
         return False
+    # A stray word among numbers must not make a row of data the header, and the true header a title.
+    is_full = len(cells) >= width - 1 and len(cells) > 1
+    well_named = is_full and _has_usual_names(row)
     header_follows = any(
         len(other) >= width - 1
         and sum(map(bool, other)) > min(1, width - 1)
         and _names_columns(other, below[number + 1 :])
+        and not (is_full and _resembles_data(other, [*below[:number], *below[number + 1 :]]))
+        and (not well_named or _has_usual_names(other))
         for number, other in enumerate(below[:_MOST_TITLE_ROWS][:-1])
     )
     if cells[0].startswith("#") and len(row) != width:
@@ -94,9 +122,13 @@ def find_heading(rows: Sequence[Row], options: ReadOptions) -> Heading:
     widths = Counter(map(len, rows[len(rows) // 3 :]))
     width, start, notes = max(widths, key=lambda size: (widths[size], size == len(rows[0]))), 0, []
     rows = rows[: _MOST_TITLE_ROWS + 30]
-    while (
-        options.skip is None and start < _MOST_TITLE_ROWS and _is_title(rows[start], rows[start + 1 :], width)
-    ):
+    while start < _MOST_TITLE_ROWS:
+        two_rows = options.has_header is not False and len(rows) > start + 2
+        if two_rows and (joined := joined_names(rows[start], rows[start + 1])):
+            notes.append(f"The header has two rows, whose names were joined: {', '.join(joined[:6])}.")
+            return Heading(start + 2, joined, True, notes)
+        if options.skip is not None or not _is_title(rows[start], rows[start + 1 :], width):
+            break
         title = " ".join(cell for cell in rows[start] if cell)
         notes.append(
             f"The line {title[:60]!r} was skipped as a title. To change that, give {option('skip')}."

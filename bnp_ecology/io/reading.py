@@ -19,7 +19,7 @@ from bnp_ecology.io.presence import read_presence
 from bnp_ecology.io.table import Table
 from bnp_ecology.io.text import open_file, read_text
 from bnp_ecology.io.wide import read_wide
-from bnp_ecology.io.workbook import Rows, read_sheets, sheet_table
+from bnp_ecology.io.workbook import Sheet, read_sheets, sheet_table
 
 type Source = str | os.PathLike[str] | pd.DataFrame
 
@@ -79,7 +79,7 @@ def _parse(source: Source, kind: str, options: ReadOptions) -> Parsed:
     return _read_table(read_delimited(text, options), kind, options)
 
 
-def _chosen_sheet(sheets: dict[str, Rows], kind: str, options: ReadOptions) -> Table:
+def _chosen_sheet(sheets: dict[str, Sheet], kind: str, options: ReadOptions) -> Table:
     if len(sheets) == 1:
         return sheet_table(*sheets.popitem(), options)
     candidates: dict[str, Table] = {}
@@ -104,6 +104,7 @@ def _chosen_sheet(sheets: dict[str, Rows], kind: str, options: ReadOptions) -> T
 
 
 def _read_table(table: Table, kind: str, options: ReadOptions) -> Parsed:
+    table.check_intact()
     if options.format == "long" or options.occasion is not None:
         return read_long(table, kind, options)
     history = find_history(table, options)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bnp_ecology.errors import CellError, DataError, option
-from bnp_ecology.io import cells
+from bnp_ecology.io import cells, lost_digits
 from bnp_ecology.io.names import plain
 from bnp_ecology.io.options import Columns, as_list
 
@@ -26,6 +26,8 @@ class Table:
     notes: list[str]
     decimal: str | None = None
     points_are_usual: bool = True
+    # Raised only if this table is the one to be read, since a workbook's other sheets may hold anything.
+    fault: str | None = None
 
     def __post_init__(self) -> None:
         if not self.columns or not len(self.columns[0]):
@@ -53,6 +55,23 @@ class Table:
             [],
             decimal,
         )
+
+    def check_intact(self) -> None:
+        """Refuses cells whose meaning a spreadsheet has lost."""
+        if self.fault:
+            raise DataError(self.fault)
+        for position, (name, column) in enumerate(zip(self.names, self.columns, strict=True)):
+            if lost_digits.holds_ids(name):
+                what, row = "id", lost_digits.first_rounded_id(column)
+            elif lost_digits.holds_histories(name, column):
+                what, row = "history", lost_digits.first_rounded_history(column)
+            else:
+                continue
+            if row is not None:
+                raise DataError(
+                    f"{self.place(row, position)}: the {what} {str(column.iloc[row])[:40]!r} was stored as a "
+                    f"number, and may have lost digits. {lost_digits.REMEDY}"
+                )
 
     def name_of(self, position: int) -> str:
         return self.names[position] or f"column{position + 1}"
@@ -161,9 +180,13 @@ class Table:
         if isinstance(column.dtype, pd.CategoricalDtype):
             return column
         if (numbers := self.numbers(position)) is not None:
+            if column.dtype == "str" and (numbers < 0).any() and column.str.contains("(", regex=False).any():
+                self.notes.append(
+                    f"In column {self.name_of(position)!r}, numbers in brackets were read as negative."
+                )
             return numbers
         sample = [cell for cell in self.sample(position) if not cells.is_missing(cell)]
-        if sum(map(cells.is_number, sample)) > len(sample) / 5:
+        if sum(cells.is_number(cell) or cells.is_error(cell) for cell in sample) > len(sample) / 5:
             row, word = self._first_word(position)
             self.notes.append(
                 f"Column {self.name_of(position)!r} was read as text, "

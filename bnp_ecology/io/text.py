@@ -1,6 +1,7 @@
 """The one layer that turns a file into UTF-8 with plain line ends."""
 
 import codecs
+import re
 import unicodedata
 from dataclasses import dataclass, field
 from io import BufferedReader
@@ -18,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_FENCE = re.compile(rb"^ {0,3}(?:```|~~~)[`~]*[ \w]*$", re.MULTILINE)
+_RULE = re.compile(rb"^\|? *:?-{2,}:? *(?:\| *:?-{2,}:? *)+\|? *$", re.MULTILINE)
 _OTHER_KINDS = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls). Save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed, or an R data file. Unpack it, or export it with write.csv",
@@ -68,10 +71,19 @@ def read_text(file: BufferedReader, encoding: str | None) -> Text:
         raise DataError(
             f"this is not a text file. Save it as CSV or .xlsx, or give its {option('encoding')}."
         )
+    content = _without_markdown(content)
     if not content or content.isspace():
         raise DataError("the file is empty.")
     _check_line_lengths(content)
     return Text(content, notes)
+
+
+def _without_markdown(content: bytes) -> bytes:
+    """Blanks the fences around a pasted table, and the rule under its header. Lines keep their numbers."""
+    start = content[:10_000]
+    if _FENCE.search(start):
+        content = _FENCE.sub(b"", content)
+    return _RULE.sub(b"", content, count=1) if b"|" in start and _RULE.search(start) else content
 
 
 def _marked_encoding(start: bytes) -> str | None:

@@ -4,15 +4,19 @@ import datetime
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import repeat
 from typing import Any, BinaryIO
 
+import pandas as pd
 import pyarrow as pa
 
 from bnp_ecology.errors import DataError, option
-from bnp_ecology.io.cells import decimal_mark_shown
+from bnp_ecology.io import lost_digits
+from bnp_ecology.io.cells import decimal_mark_shown, is_missing
 from bnp_ecology.io.delimited import tidy_table
 from bnp_ecology.io.heading import find_heading
+from bnp_ecology.io.merged_cells import Merge, fill_merged, merges_in
 from bnp_ecology.io.options import ReadOptions
 from bnp_ecology.io.table import Table
 
@@ -22,9 +26,25 @@ _MOST_ROWS, _MOST_CELLS = 1_048_576, 50_000_000
 type Rows = dict[int, list[str]]
 
 
+@dataclass
+class Sheet:
+    rows: Rows
+    merges: list[Merge]
+
+
+class _Date(str):
+    """The text of a cell that holds a date."""
+
+
+class _LongNumber(str):
+    """The text of a cell that holds a number with more digits than a spreadsheet keeps."""
+
+
 def _as_text(value: Any) -> str:
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, datetime.date):
+        return _Date(str(value).partition(".")[0].removesuffix(" 00:00:00"))
+    if isinstance(value, int | float) and value >= 10**lost_digits.SPREADSHEET_DIGITS:
+        return _LongNumber(repr(value).removesuffix(".0"))
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     return "" if value is None else str(value).strip()
@@ -72,7 +92,7 @@ def _chosen(book: Any, wanted: str | int | None) -> list[Any]:
     raise DataError(f"{option('sheet')} names {wanted!r}, but the sheets are {', '.join(book.sheetnames)}.")
 
 
-def _sheets(file: BinaryIO, wanted: str | int | None) -> Iterator[tuple[str, Rows]]:
+def _sheets(file: BinaryIO, wanted: str | int | None) -> Iterator[tuple[str, Sheet]]:
     # Imported here, since it would add a fifth to the time of checking any other file.
     from openpyxl import load_workbook
 
@@ -83,15 +103,17 @@ def _sheets(file: BinaryIO, wanted: str | int | None) -> Iterator[tuple[str, Row
         )
     formulas = load_workbook(file, read_only=True) if _has_formulas(archive) else None
     for sheet in _chosen(load_workbook(file, read_only=True, data_only=True), wanted):
-        yield sheet.title, _rows(sheet, formulas and formulas[sheet.title])
+        with archive.open(sheet._worksheet_path) as xml:
+            merges = merges_in(xml)
+        yield sheet.title, Sheet(_rows(sheet, formulas and formulas[sheet.title]), merges)
 
 
-def read_sheets(file: BinaryIO, options: ReadOptions) -> dict[str, Rows]:
+def read_sheets(file: BinaryIO, options: ReadOptions) -> dict[str, Sheet]:
     try:
         with warnings.catch_warnings():
             # They are about styles and extensions, which do not change the cells.
             warnings.simplefilter("ignore", UserWarning)
-            sheets = {name: rows for name, rows in _sheets(file, options.sheet) if rows}
+            sheets = {name: sheet for name, sheet in _sheets(file, options.sheet) if sheet.rows}
     except (DataError, MemoryError):
         raise
     except Exception as error:  # A damaged archive can fail anywhere in zipfile, the XML parser or openpyxl.
@@ -103,7 +125,39 @@ def read_sheets(file: BinaryIO, options: ReadOptions) -> dict[str, Rows]:
     return sheets
 
 
-def sheet_table(name: str, rows: Rows, options: ReadOptions) -> Table:
+def _rounded_cell(
+    cells: list[tuple[str, ...]], header: list[str], numbers: list[int], options: ReadOptions
+) -> str | None:
+    for position, (name, column) in enumerate(zip(header, cells, strict=True)):
+        if _LongNumber not in set(map(type, column)):
+            continue
+        named = {str(options.history), str(options.id)} & {name, str(position + 1)}
+        if (
+            named
+            or not name
+            or lost_digits.holds_ids(name)
+            or lost_digits.holds_histories(name, pd.Series(column))
+        ):
+            row = list(map(type, column)).index(_LongNumber)
+            return (
+                f"row {numbers[row]}, column {repr(name) if name else position + 1}: {column[row]} is stored "
+                f"as a number, and may have lost digits. {lost_digits.REMEDY}"
+            )
+    return None
+
+
+def _restore_dates(table: Table, cells: list[tuple[str, ...]], header: list[str]) -> None:
+    for name, column in zip(header, cells, strict=True):
+        kinds = set(map(type, column))
+        if name and _Date in kinds and all(type(cell) is _Date or is_missing(cell) for cell in column):
+            position = table.names.index(name)
+            table.columns[position] = pd.to_datetime(
+                table.columns[position], format="ISO8601", errors="coerce"
+            )
+
+
+def sheet_table(name: str, sheet: Sheet, options: ReadOptions) -> Table:
+    rows = sheet.rows
     numbers = [number for number in rows if number > (options.whole_number("skip") or 0)]
     width = max(map(len, rows.values()))
     if width * len(numbers) > _MOST_CELLS:
@@ -113,6 +167,13 @@ def sheet_table(name: str, rows: Rows, options: ReadOptions) -> Table:
     body, numbers = padded[heading.first_data_row :], numbers[heading.first_data_row :]
     if not body:
         raise DataError(f"sheet {name!r} has no rows of data.")
-    columns = [pa.chunked_array([column], pa.large_string()) for column in zip(*body, strict=True)]
+    filled, fault = fill_merged(body, numbers, heading.names, sheet.merges)
+    notes = [f"Merged cells, such as {filled[0]}, gave their value to each of their rows."] if filled else []
+    cells = list(zip(*body, strict=True))
+    columns = [pa.chunked_array([column], pa.large_string()) for column in cells]
     decimal = options.decimal or decimal_mark_shown({cell for row in body[:200] for cell in row})
-    return tidy_table(heading, columns, lambda row: f"sheet {name!r}, row {numbers[row]}", [], decimal)
+    table = tidy_table(heading, columns, lambda row: f"sheet {name!r}, row {numbers[row]}", notes, decimal)
+    if fault := fault or _rounded_cell(cells, heading.names, numbers, options):
+        table.fault = f"sheet {name!r}, {fault}"
+    _restore_dates(table, cells, heading.names)
+    return table
