@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from bnp_ecology.errors import DataError, option, plural
 from bnp_ecology.io.delimited import MAX_COLUMNS, single_spaced, split_columns
+from bnp_ecology.io.mark_groups import count_groups
+from bnp_ecology.io.mark_statements import Statements, starts_with_statement, without_statements
 from bnp_ecology.io.names import Family
 from bnp_ecology.io.options import ReadOptions, as_list
 from bnp_ecology.io.parsed import Parsed
@@ -19,19 +20,18 @@ from bnp_ecology.io.text import MAX_LINE_BYTES, Text
 from bnp_ecology.io.wide import read_wide
 
 _COMMENT = re.compile(rb"/\*.*?\*/", re.DOTALL)
-_STATEMENT = re.compile(rb"^[ \t]*(?:proc|glabel)\b[^;\n]*;", re.IGNORECASE | re.MULTILINE)
 _OTHER_TYPES = {
     b"recovery matrix": "dead-recovery matrices",
     b"known fate": "known-fate summaries",
     b"nest survival": "nest-survival records",
 }
-_FEWEST_ROWS_TO_JUDGE = 4
 
 
 def looks_like_mark(text: Text) -> bool:
     start = text.content[:2000].lstrip()
     return (
         start.startswith(b"/*")
+        or starts_with_statement(start)
         or re.match(rb"[0-9A-Za-z.]{2,}([ \t]+[-0-9.eE]+)+[ \t]*;\s*\n", start) is not None
     )
 
@@ -42,13 +42,12 @@ def _without_comments(text: Text, keep_lines: bool) -> bytes:
     if b"/" in content and (opened := content.find(b"/*", content.rfind(b"*/") + 1)) >= 0:
         raise DataError(f"row {text.line_of(opened)}: a comment opens here with /* and never closes. Add */.")
     blank = (lambda found: b" " + b"\n" * found[0].count(b"\n")) if keep_lines else b" "
-    content = _COMMENT.sub(blank, content) if b"/" in content else content
-    return _STATEMENT.sub(b" ", content) if b"proc" in content[:MAX_LINE_BYTES].lower() else content
+    return _COMMENT.sub(blank, content) if b"/" in content else content
 
 
 def _line_finder(text: Text) -> Callable[[int], str]:
     def row_name(record: int) -> str:
-        content = _without_comments(text, keep_lines=True)
+        content = without_statements(_without_comments(text, keep_lines=True))
         for number, found in enumerate(re.finditer(rb"[^;\s][^;]*", content)):
             if number == record:
                 return f"row {Text(content).line_of(found.start())}"
@@ -57,8 +56,7 @@ def _line_finder(text: Text) -> Callable[[int], str]:
     return row_name
 
 
-def _split_records(text: Text, row_name: Callable[[int], str]) -> list[pa.ChunkedArray]:
-    content = _without_comments(text, keep_lines=False)
+def _split_records(content: bytes, row_name: Callable[[int], str]) -> list[pa.ChunkedArray]:
     for words, kind in _OTHER_TYPES.items():
         if words in content[:1000].lower():
             raise DataError(
@@ -89,27 +87,8 @@ def _split_records(text: Text, row_name: Callable[[int], str]) -> list[pa.Chunke
         ) from None
 
 
-def _is_whole(column: pa.ChunkedArray) -> bool:
-    return not any(pc.any(pc.match_substring(part, ".")).as_py() for part in (column[:50], column))
-
-
-def _implausible_as_groups(counts: np.ndarray) -> bool:
-    """Whether one of these columns looks like a covariate that happens to hold whole numbers."""
-    if len(counts) < _FEWEST_ROWS_TO_JUDGE:
-        return False
-    running = np.abs(counts).cumsum(axis=1)
-    one_unit_a_row = (running[:, :-1] == 1).all(axis=0).any() and (running[:, -1] > 1).any()
-    later = counts[:, 1:]
-    like_a_measurement = (
-        (later.min(axis=0) > 0)
-        & (later.max(axis=0) < 3 * later.min(axis=0))
-        & (later.max(axis=0) > 2 * counts[:, 0].min())
-    )
-    return bool(one_unit_a_row or like_a_measurement.any() or ((later < 0).mean(axis=0) > 0.4).any())
-
-
-def _group_names(table: Table, columns: list[pa.ChunkedArray], options: ReadOptions) -> list[str]:
-    values = len(columns) - 1
+def _group_names(table: Table, stated: Statements, kind: str, options: ReadOptions) -> list[str]:
+    values = len(table.columns) - 1
     if options.groups is not None and not str(options.groups).isdecimal():
         names = as_list(options.groups)
         groups = len(names)
@@ -118,30 +97,23 @@ def _group_names(table: Table, columns: list[pa.ChunkedArray], options: ReadOpti
     if options.groups is None and options.covariate_names is not None:
         groups = values - len(as_list(options.covariate_names))
     elif options.groups is None:
-        groups = next((number for number, column in enumerate(columns[1:]) if not _is_whole(column)), values)
-        if groups > 1 and _implausible_as_groups(
-            np.column_stack([table.required_numbers(n + 1) for n in range(groups)])
-        ):
-            raise DataError(
-                f"{groups} columns of whole numbers follow the histories, but some look more like covariates "
-                f"than counts of groups. Say how many are groups, as in {option('groups', groups - 1)}."
-            )
-        table.notes.append(
-            f"The values after each history were taken as the counts of {plural(groups, 'group')}, then "
-            f"{plural(values - groups, 'covariate')}. To change that, give {option('groups')}."
-        )
+        noun = "animal" if kind == "captures" else "site"
+        groups = stated.groups or count_groups(table, max(stated.labels, default=0), noun)
     if not 1 <= groups <= values or len(set(names)) < len(names):
         raise DataError(
             f"{table.row_name(0)}: "
             f"{plural(values, 'value')} follow the history, and they must start with one whole "
-            f"count for each group. Check the file, and {option('groups')} if it was given."
+            f"count for each group. "
+            f"Check the file, any glabel or groups= in it, and {option('groups')} if it was given."
         )
-    return names or [str(number + 1) for number in range(groups)]
+    return names or stated.group_names(groups)
 
 
 def read_mark(text: Text, kind: str, options: ReadOptions) -> Parsed:
     row_name = _line_finder(text)
-    columns = _split_records(text, row_name)
+    content = _without_comments(text, keep_lines=False)
+    stated = Statements.found_in(content)
+    columns = _split_records(without_statements(content), row_name)
     raw = Table(
         [""] * len(columns),
         [column.to_pandas() for column in columns],
@@ -150,7 +122,7 @@ def read_mark(text: Text, kind: str, options: ReadOptions) -> Parsed:
         list(text.notes),
         ".",
     )
-    groups = _group_names(raw, columns, options)
+    groups = _group_names(raw, stated, kind, options)
     covariates = range(1 + len(groups), len(columns))
     names = (
         [f"cov{n + 1}" for n in range(len(covariates))]
@@ -161,6 +133,11 @@ def read_mark(text: Text, kind: str, options: ReadOptions) -> Parsed:
         raise DataError(
             f"{option('covariate_names')} has {len(names)} names, "
             f"but the file has {len(covariates)} covariates."
+        )
+
+    if taken := [name for name in names if name in ("ch", "freq") or (name == "group" and len(groups) > 1)]:
+        raise DataError(
+            f"{option('covariate_names')} has {taken[0]!r}, which the reader uses. Choose another."
         )
 
     counts = np.column_stack([raw.required_numbers(number + 1) for number in range(len(groups))])
@@ -182,7 +159,10 @@ def read_mark(text: Text, kind: str, options: ReadOptions) -> Parsed:
     ]
     series = [pd.Series(values).reset_index(drop=True) for _, values in named]
     table = Table([name for name, _ in named], series, lambda row: row_name(record[row]), True, raw.notes)
+    table.check_intact()
     # The names that we gave say nothing about occasions.
     by_unit = "cov" if options.covariate_names is None else options.unit_covariates
     settled = replace(options, history="ch", count="freq", id="none", lost="none", unit_covariates=by_unit)
-    return replace(read_wide(table, Family("", [0], []), kind, settled), letters_are_states=True)
+    parsed = replace(read_wide(table, Family("", [0], []), kind, settled), letters_are_states=True)
+    stated.add_times(parsed, kind, options)
+    return parsed

@@ -34,9 +34,11 @@ class Parsed:
     visit_covariates: dict[str, np.ndarray] = field(default_factory=dict)
     seasons: list[int] | None = None
     letters_are_states: bool = False
+    intervals: list[float] | None = None  # as the file states them
 
     def as_captures(self, options: ReadOptions) -> CaptureData:
         counts, lost, intervals, states = self.counts, self.lost, options.intervals, options.states
+        intervals = self.intervals if intervals is None else intervals
         if counts is not None:
             counts, lost = np.abs(counts), (counts < 0) | (False if lost is None else lost)
         if intervals is None and self.times and (found := intervals_between(self.times, options.date_format)):

@@ -1,6 +1,7 @@
 """PRESENCE's .pao files: sizes, histories, site covariates, survey covariates, seasons, a title and names."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pyarrow as pa
 
 from bnp_ecology.data.limits import check_size
 from bnp_ecology.errors import DataError, plural
-from bnp_ecology.io.cells import as_labels
+from bnp_ecology.io.cells import as_labels, as_text, is_missing, is_number
 from bnp_ecology.io.delimited import single_spaced, split_columns
 from bnp_ecology.io.options import ReadOptions
 from bnp_ecology.io.parsed import Parsed
@@ -23,6 +24,7 @@ class _Lines:
 
     def __init__(self, text: Text, decimal: str | None) -> None:
         self.content, self.decimal = single_spaced(text.content.replace(b'"', b"")) + b"\n", decimal
+        self.text, self.notes = text, list(text.notes)
         ends = np.flatnonzero(np.frombuffer(self.content, np.uint8) == ord("\n"))
         starts = np.r_[0, ends[:-1] + 1]
         self.numbers = np.flatnonzero(ends > starts)
@@ -53,22 +55,42 @@ class _Lines:
             "Check the numbers of sites and surveys on the first line."
         )
 
+    @property
+    def next_width(self) -> int:
+        return (
+            self.content.count(b" ", self.starts[self.taken], self.ends[self.taken]) + 1 if self.left else 0
+        )
+
+    def _phrases(self, numbers: np.ndarray, width: int) -> list[pd.Series] | None:
+        """The columns, if these lines split at tabs alone. R does not quote a label such as 'old forest'."""
+        lines = self.text.content.replace(b'"', b"").split(b"\n")
+        rows = [lines[number - 1].decode().strip().split("\t") for number in numbers]
+        spaced = {cell for row in rows for cell in row if " " in cell.strip()}
+        if any(len(row) != width for row in rows) or any(
+            all(is_number(word) or is_missing(word) for word in cell.split()) for cell in spaced
+        ):
+            return None
+        return [pd.Series(column, dtype="str") for column in zip(*rows, strict=True)]
+
     def block(self, rows: int, width: int, what: str) -> Table:
         numbers, body = self.numbers[self.taken : self.taken + rows] + 1, self.take(rows, what)
+        columns: list[pd.Series] | None
         try:
             columns = [column.to_pandas() for column in split_columns(body, " ", width)]
         except pa.ArrowInvalid:
+            columns = self._phrases(numbers, width)
+        if columns is None:
             sizes = (line.count(b" ") + 1 for line in body.split(b"\n") if line)
             row, size = next(((row, size) for row, size in enumerate(sizes) if size != width), (0, 0))
             raise DataError(
                 f"row {numbers[row]}: it has {plural(size, 'value')}, but {what} should have {width}. "
                 "Write - for a missing value, and check the numbers on the first line."
-            ) from None
+            )
         if len(columns[0]) != rows:
             raise DataError(f"row {numbers[0]}: {what} should have {rows} rows, but some are blank.")
         return Table([""] * width, columns, lambda row: f"row {numbers[row]}", False, [], self.decimal)
 
-    def covariates(self, rows: int, width: int, kind: str) -> dict[str, np.ndarray]:
+    def covariates(self, rows: int, width: int, kind: str) -> dict[str, Any]:
         found = {}
         for _ in range(
             int(self.matching(_NUMBER, f"the number of {kind} covariates")[0]) if self.left else 0
@@ -77,8 +99,27 @@ class _Lines:
             if name in found:
                 raise DataError(f"{self.place}: a second covariate is named {name[:40]!r}. Rename it.")
             block = self.block(rows, width, f"the covariate {name[:40]!r}")
-            found[name] = np.column_stack([block.required_numbers(position) for position in range(width)])
+            columns = [block.covariate(position) for position in range(width)]
+            if not all(isinstance(column, np.ndarray) for column in columns):
+                columns = [as_text(column).to_numpy(object, na_value=None) for column in block.columns]
+            self.notes += [f"In the covariate {name[:40]!r}: {note}" for note in block.notes[:1]]
+            found[name] = np.column_stack(columns)
         return found
+
+
+def _frequencies(histories: Table, notes: list[str]) -> np.ndarray | None:
+    """RPresence adds a last column that says how many sites share each row."""
+    surveys = len(histories.columns) - 1
+    counts = histories.required_numbers(surveys)
+    if np.isnan(counts).any() or (counts.max() <= 1 and counts.min() == 0):
+        raise DataError(
+            f"{histories.row_name(0)}: it has {surveys + 1} values, but the first line says {surveys}, "
+            "and the last column does not look like frequencies. Correct the first line, or that column."
+        )
+    notes.append(
+        f"The column after the {plural(surveys, 'survey')} was taken as the number of sites in each row."
+    )
+    return None if (counts == 1).all() else counts
 
 
 def _seasons(lines: _Lines, surveys: int) -> list[int] | None:
@@ -122,8 +163,10 @@ def read_presence(text: Text, kind: str, options: ReadOptions) -> Parsed:
     )
     sites, surveys = int(sizes[1]), int(sizes[2])
     check_size(sites, surveys)
-    histories = lines.block(sites, surveys, "the histories")
-    parsed = Parsed(histories.columns, histories.place, list(text.notes))
+    has_frequencies = lines.next_width == surveys + 1
+    histories = lines.block(sites, surveys + has_frequencies, "the histories")
+    parsed = Parsed(histories.columns[:surveys], histories.place, lines.notes)
+    parsed.counts = _frequencies(histories, lines.notes) if has_frequencies else None
     parsed.covariates = {name: values[:, 0] for name, values in lines.covariates(sites, 1, "site").items()}
     parsed.visit_covariates = lines.covariates(sites, surveys, "survey")
     if lines.left:

@@ -1,0 +1,96 @@
+"""The statements that may stand among a MARK file's records: proc, glabel and time interval."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bnp_ecology.errors import DataError, option
+from bnp_ecology.io.options import ReadOptions
+from bnp_ecology.io.parsed import Parsed
+from bnp_ecology.io.text import MAX_LINE_BYTES
+
+_STATEMENT = re.compile(
+    rb"(?:^|(?<=;))[ \t]*((?:proc|glabel)\b[^;\n]*(?:\n[ \t]*[a-z]+ ?=[^;\n]*){0,9}"
+    rb"|time[ \t]+intervals?\b[^;a-z]*);",
+    re.IGNORECASE | re.MULTILINE,
+)
+_KEYWORDS = (b"proc", b"glabel", b"time")
+
+
+def _has_statements(content: bytes) -> bool:
+    ends = (content[:MAX_LINE_BYTES] + content[-MAX_LINE_BYTES:]).lower()
+    return any(word in ends for word in _KEYWORDS)
+
+
+def starts_with_statement(start: bytes) -> bool:
+    return _STATEMENT.match(start) is not None and re.search(rb";\s*\n\s*[0-9.]", start) is not None
+
+
+def without_statements(content: bytes) -> bytes:
+    """Every line keeps its number."""
+    if not _has_statements(content):
+        return content
+    return _STATEMENT.sub(lambda found: b" " + b"\n" * found[0].count(b"\n"), content)
+
+
+@dataclass
+class Statements:
+    groups: int | None = None
+    labels: dict[int, str] = field(default_factory=dict)
+    intervals: list[float] | None = None
+
+    @classmethod
+    def found_in(cls, content: bytes) -> "Statements":
+        found = cls()
+        for statement in _STATEMENT.findall(content) if _has_statements(content) else ():
+            found._add(" ".join(statement.decode().split()))
+        return found
+
+    def _add(self, statement: str) -> None:
+        if label := re.fullmatch(r"(?i)glabel ?\( ?([0-9]{1,6}) ?\) ?= ?(.*)", statement):
+            self.labels[int(label[1])] = label[2].strip("'\" ")
+        elif groups := re.match(r"(?i)proc chmatrix\b.*\bgroups ?= ?([0-9]{1,6})", statement):
+            self.groups = int(groups[1])
+        elif intervals := re.fullmatch(r"(?i)time intervals?[ =]*(.*)", statement):
+            try:
+                self.intervals = [float(length) for length in re.split(", | ", intervals[1])]
+            except ValueError:
+                raise DataError(
+                    f"{statement[:60]!r} should list numbers with spaces between them, "
+                    "as in 'time interval 1 0.5 1;'. Correct it."
+                ) from None
+
+    def group_names(self, groups: int) -> list[str]:
+        names = [self.labels.get(number) or str(number) for number in range(1, groups + 1)]
+        if len(set(names)) < groups:
+            raise DataError(
+                f"two groups have the same glabel. Rename one, or name them in {option('groups')}."
+            )
+        return names
+
+    def add_times(self, parsed: Parsed, kind: str, options: ReadOptions) -> None:
+        """The file's intervals, unless an option gives them. For sites, one of 0 is within a season."""
+        occasions = len(parsed.columns)
+        name = "intervals" if kind == "captures" else "seasons"
+        if self.intervals is None or getattr(options, name) is not None:
+            return
+        if len(self.intervals) != occasions - 1:
+            raise DataError(
+                f"'time interval' lists {len(self.intervals)} intervals, but {occasions} occasions have "
+                f"{occasions - 1} between them. Correct it, or give {option(name)}."
+            )
+        if kind == "captures" and 0 in self.intervals:
+            raise DataError(
+                "'time interval' has intervals of 0, so this seems to be a robust design, which these models "
+                "cannot fit. Pool each primary period into one occasion."
+            )
+        if kind != "captures" and 0 not in self.intervals:
+            return
+        parsed.notes.append(
+            f"The {name} were taken from 'time interval'. To change them, give {option(name)}."
+        )
+        if kind == "captures":
+            parsed.intervals = self.intervals
+        elif any(self.intervals):
+            parsed.seasons = np.diff([-1, *np.flatnonzero(self.intervals), occasions - 1]).tolist()
