@@ -58,7 +58,8 @@ def _follows(column: np.ndarray, earlier: np.ndarray) -> bool:
 
 def _plausible(counts: np.ndarray, animals: np.ndarray) -> tuple[list[int], bool]:
     """The plausible numbers of groups, and whether one was ruled out only by the pattern of the counts."""
-    readings, by_pattern = [], False
+    readings: list[int] = []
+    by_pattern = False
     for groups in range(1, counts.shape[1]):
         column, before = counts[:, groups], animals[:, groups - 1]
         if _cannot_be_counts(column, before):

@@ -54,7 +54,7 @@ def fill_merged(
     body: list[list[str]], numbers: list[int], header: Sequence[str], merges: Sequence[Merge]
 ) -> tuple[list[str], str | None]:
     """Copies labels down the rows that they span. Returns the ranges filled, and why one cannot be."""
-    filled = []
+    filled: list[str] = []
     for merge in merges:
         first, position = bisect_left(numbers, merge.top), merge.left - 1
         if numbers[first : first + 1] != [merge.top] or position >= len(header):
