@@ -21,10 +21,18 @@ _ASCII = pd.CategoricalDtype([chr(code) for code in range(126)])
 _LOGICAL = {"true": 1.0, "false": 0.0}
 
 
+def _with_leading_minus(cell: str) -> str:
+    """Accountants write -1.5 as (1.5) or 1.5-. What could be a history, such as 1.1-, is left."""
+    if cell.startswith("(") and cell.endswith(")"):
+        return "-" + cell[1:-1].strip()
+    if cell.endswith("-") and re.fullmatch(r"[0-9]+[.,][0-9]+-", cell) and cell.strip("01.-"):
+        return "-" + cell[:-1]
+    return cell
+
+
 def _as_number(cell: str, mark: str) -> float | None:
     cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
-    if cell.startswith("(") and cell.endswith(")"):  # As accountants write a negative number.
-        cell = "-" + cell[1:-1].strip()
+    cell = _with_leading_minus(cell)
     if not _PATTERNS[mark].fullmatch(cell):
         return _LOGICAL.get(cell.lower())
     digits = re.sub(rf"[^0-9eE+\-{mark}]", "", cell.replace("\u2212", "-"))
@@ -49,7 +57,7 @@ def decimal_mark_shown(cells: Iterable[str]) -> str | None:
     """The mark of the numbers that can be read in only one way."""
     shown: set[str] = set()
     for cell in cells:
-        marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell.strip("()"))]
+        marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(_with_leading_minus(cell))]
         shown.update(marks if len(marks) == 1 else ())
     return shown.pop() if len(shown) == 1 else None
 

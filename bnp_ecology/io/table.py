@@ -15,6 +15,7 @@ from bnp_ecology.io.names import plain
 from bnp_ecology.io.options import Columns, as_list
 
 SAMPLE_ROWS = 200
+_SUMMARY = re.compile(r"(?i)(grand |sub-?)?totals?:?|sum:?|mean:?|average:?")
 
 
 @dataclass
@@ -60,6 +61,7 @@ class Table:
         """Refuses cells whose meaning a spreadsheet has lost."""
         if self.fault:
             raise DataError(self.fault)
+        self._check_for_totals()
         for position, (name, column) in enumerate(zip(self.names, self.columns, strict=True)):
             if lost_digits.holds_ids(name):
                 what, row = "id", lost_digits.first_rounded_id(column)
@@ -72,6 +74,20 @@ class Table:
                     f"{self.place(row, position)}: the {what} {str(column.iloc[row])[:40]!r} was stored as a "
                     f"number, and may have lost digits. {lost_digits.REMEDY}"
                 )
+
+    def _check_for_totals(self) -> None:
+        """A last row of totals would pass for one more unit."""
+        last = len(self.columns[0]) - 1
+        for position, column in enumerate(self.columns[:3]):
+            label = str(column.iloc[last]).strip()
+            if last and _SUMMARY.fullmatch(label) and (column == column.iloc[last]).sum() == 1:
+                # Further right, it is more likely a value, unless nothing stands before it.
+                before = (str(other.iloc[last]).strip() for other in self.columns[:position])
+                if all(map(cells.is_missing, before)):
+                    raise DataError(
+                        f"{self.place(last, position)}: {label!r} seems to start a row that sums up the "
+                        "others. Remove the row, or rename it if it is a record."
+                    )
 
     def name_of(self, position: int) -> str:
         return self.names[position] or f"column{position + 1}"
@@ -201,5 +217,6 @@ class Table:
             raise DataError(
                 f"{self.place(int(ids.isna().argmax()), position)}: the id is missing. "
                 f"Fill it in, or name another column as {option('id')}."
+                + (" If this row gives units of measurement, remove it." if pd.isna(ids[0]) else "")
             )
         return ids

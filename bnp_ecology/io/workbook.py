@@ -1,6 +1,7 @@
 """Excel workbooks."""
 
 import datetime
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -47,7 +48,7 @@ def _as_text(value: Any) -> str:
         return _LongNumber(repr(value).removesuffix(".0"))
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
-    return "" if value is None else str(value).strip()
+    return "" if value is None else unicodedata.normalize("NFC", str(value).strip())
 
 
 def _has_formulas(archive: zipfile.ZipFile) -> bool:

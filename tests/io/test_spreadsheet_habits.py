@@ -139,6 +139,7 @@ def test_date_cells_stay_dates(xlsx):
     [
         "site,y1,y2,slope / a,1,0,(1.5) / b,0,0,2",
         "site;y1;y2;slope / a;1;0;(1,5) / b;0;0;2",
+        "site,y1,y2,slope / a,1,0,1.5- / b,0,0,2",
         "```csv / site,y1,y2,slope / a,1,0,-1.5 / b,0,0,2 / ```",
         "| site | y1 | y2 | slope | / |---|:--:|---|--:| / | a | 1 | 0 | -1.5 | / | b | 0 | 0 | 2 |",
     ],
@@ -146,3 +147,15 @@ def test_date_cells_stay_dates(xlsx):
 def test_brackets_and_markdown(csv, content):
     data = be.read_occupancy(csv(content))
     assert (data.y.tolist(), data.covariates["slope"].tolist()) == ([[1, 0], [0, 0]], [-1.5, 2])
+
+
+def test_a_row_of_totals_is_not_a_site(csv):
+    table = "site,y1,y2,kind / a,1,0,bog / b,0,1,mean"
+    with pytest.raises(be.DataError, match="row 4, column 'site': 'Total' seems to start a row that sums"):
+        be.read_occupancy(csv(f"{table} / Total,1,1,"))
+    assert be.read_occupancy(csv(table)).n_units == 2
+
+
+def test_accents_have_one_spelling_in_a_workbook(xlsx):
+    rows = [["site", "visit", "y"], ["\u00c9tang", 1, 0], ["E\u0301tang", 2, 1]]
+    assert be.read_occupancy(xlsx(rows)).y.tolist() == [[0, 1]]
