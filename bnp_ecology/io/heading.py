@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from bnp_ecology.errors import DataError, option
 from bnp_ecology.io.cells import is_error, is_missing, is_number
-from bnp_ecology.io.names import ID_COLUMNS, STRING_COLUMNS, as_years, families, plain
+from bnp_ecology.io.names import as_years, families, plain
 from bnp_ecology.io.options import ReadOptions
-from bnp_ecology.io.two_row_header import joined_names
+from bnp_ecology.io.two_row_header import are_labels, joined_names
 
 type Row = Sequence[str]
 
@@ -83,11 +83,10 @@ def _without_digits(cell: str) -> str:
     return re.sub(r"\d+", "0", cell)
 
 
-def _has_usual_names(row: Row) -> bool:
-    usual = {*STRING_COLUMNS, *ID_COLUMNS["captures"], *ID_COLUMNS["occupancy"]}
-    return any(plain(cell) in usual for cell in row) or any(
-        len(f.positions) > 1 for f in families(row) if f.stem
-    )
+def _holds_values(row: Row) -> bool:
+    """Whether it has numbers or errors that are not a run of labels, such as years."""
+    values = [cell for cell in row if cell and not _is_word(cell)]
+    return bool(values) and not (len(values) > 1 and are_labels(values))
 
 
 def _is_title(row: Row, below: Sequence[Row], width: int) -> bool:
@@ -98,13 +97,13 @@ def _is_title(row: Row, below: Sequence[Row], width: int) -> bool:
         return False
     # A stray word among numbers must not make a row of data the header, and the true header a title.
     is_full = len(cells) >= width - 1 and len(cells) > 1
-    well_named = is_full and _has_usual_names(row)
+    all_words = is_full and all(map(_is_word, cells))
     header_follows = any(
         len(other) >= width - 1
         and sum(map(bool, other)) > min(1, width - 1)
         and _names_columns(other, below[number + 1 :])
         and not (is_full and _resembles_data(other, [*below[:number], *below[number + 1 :]]))
-        and (not well_named or _has_usual_names(other))
+        and not (all_words and _holds_values(other))
         for number, other in enumerate(below[:_MOST_TITLE_ROWS][:-1])
     )
     if cells[0].startswith("#") and len(row) != width:

@@ -88,9 +88,11 @@ def count_groups(table: Table, labelled: int, noun: str) -> int:
         return 1  # The missing count is reported with its row when the data are checked.
     animals = np.abs(counts).cumsum(axis=1)
     readings, by_pattern = _plausible(counts, animals)
-    if labelled in readings or labelled > readings[-1]:
+    if labelled > counts.shape[1]:
         return labelled
-    readings = [groups for groups in readings if groups >= labelled]
+    # One label alone may be the start of a list, and settles nothing.
+    is_stated = labelled > 1 and (labelled in readings or labelled > readings[-1])
+    readings = [labelled] if is_stated else [groups for groups in readings if groups >= labelled]
 
     def described(groups: int) -> str:
         return f"{plural(groups, 'group')}, then {plural(values - groups, 'covariate')}"
@@ -98,7 +100,7 @@ def count_groups(table: Table, labelled: int, noun: str) -> int:
     def total(groups: int) -> str:
         return plural(int(animals[:, groups - 1].sum()), noun)
 
-    if len(readings) > 1 or readings[0] < pointless:
+    if not is_stated and (len(readings) > 1 or readings[0] < pointless):
         shown = "; ".join(
             f"{option('groups', groups)} reads {described(groups)}, and gives {total(groups)}"
             for groups in readings[:_MOST_READINGS_SHOWN]
@@ -112,5 +114,5 @@ def count_groups(table: Table, labelled: int, noun: str) -> int:
         f"The values after each history were taken as the counts of {described(readings[0])}, "
         f"which gives {total(readings[0])}. To change that, give {option('groups')}."
     )
-    table.notes.append(Guess(note) if by_pattern else note)
+    table.notes.append(Guess(note) if by_pattern and not is_stated else note)
     return readings[0]

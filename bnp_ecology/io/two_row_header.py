@@ -3,15 +3,15 @@
 import re
 from collections.abc import Sequence
 
-from bnp_ecology.io.cells import is_missing, is_number
+from bnp_ecology.io.cells import is_error, is_missing, is_number
 from bnp_ecology.io.names import as_years, families
 
 type Row = Sequence[str]
 
 
-def _are_labels(cells: Row) -> bool:
+def are_labels(cells: Row) -> bool:
     """Words, dates, years, or numbers that count upwards, as a row of data would not."""
-    if len(set(cells)) < len(cells) or any(map(is_missing, cells)):
+    if len(set(cells)) < len(cells) or any(is_missing(cell) or is_error(cell) for cell in cells):
         return False
     if all(cell.isdecimal() and len(cell) < 5 for cell in cells):
         first = int(cells[0])
@@ -57,7 +57,7 @@ def joined_names(upper: Row, lower: Row) -> list[str] | None:
     while start < len(upper):
         span = _span(upper, lower, start) if upper[start] and lower[start] else range(start, start + 1)
         if len(span) > 1:
-            if not _are_labels(lower[span.start : span.stop]):
+            if not are_labels(lower[span.start : span.stop]):
                 return None
             spans += 1
         elif upper[start] and lower[start]:
@@ -67,4 +67,6 @@ def joined_names(upper: Row, lower: Row) -> list[str] | None:
             names[span.start : span.stop] = [_joined(upper[start], lower[position]) for position in span]
         start = span.stop
     alone = [name for name, under in zip(upper, lower, strict=True) if name and not under]
-    return names if spans > unmatched and all(re.search(r"[^\W\d]", name) for name in alone) else None
+    return (
+        names if spans >= max(1, unmatched) and all(re.search(r"[^\W\d]", name) for name in alone) else None
+    )

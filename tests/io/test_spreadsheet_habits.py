@@ -95,6 +95,13 @@ def test_a_stray_word_leaves_the_header_alone(csv, stray, row):
         assert f"row {len(title) + row + 2} has {stray!r}" in " ".join(data.notes)
 
 
+def test_titles_and_stray_words_are_told_apart(csv):
+    strays = "pond,seen,area,depth / Alder,010,unknown,deep / Birch,000,3,2 / Cedar,110,4,1"
+    assert be.read_occupancy(csv(strays)).n_units == 3
+    for header in ("pond,may,jun", "pond,2019,2020"):
+        assert be.read_occupancy(csv(f"Name,Ann, / {header} / a,0,1 / b,1,1"), history="2-3").n_units == 2
+
+
 def test_a_header_of_two_rows(xlsx, csv):
     rows = [
         ["Newts"],
@@ -118,6 +125,7 @@ def test_a_header_of_two_rows(xlsx, csv):
         ("site,2019,,2020, / ,v1,v2,v1,v2", ["v_2019_1", "v_2019_2", "v_2020_1", "v_2020_2"]),
         (",2019,,2020, / site,1,2,1,2", ["2019_1", "2019_2", "2020_1", "2020_2"]),
         ("site,Visit 1,,Visit 2, / ,det,wind,det,wind", ["det_1", "det_2"]),
+        ("site,Visit,,,wet / ,1,2,3,yes or no", ["Visit_1", "Visit_2", "Visit_3"]),
         (",Detections,,, / site,y1,y2,y3,y4", ["y1", "y2", "y3", "y4"]),
     ],
 )
