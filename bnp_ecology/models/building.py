@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 
-from bnp_ecology.errors import IdentifiabilityWarning, warn
+from bnp_ecology.errors import DataWarning, IdentifiabilityWarning, warn
 from bnp_ecology.likelihoods.distribution import histories_rv
 from bnp_ecology.likelihoods.process import Inputs
 from bnp_ecology.models.confounding import confounded
@@ -39,6 +39,7 @@ def build(specification: Specification) -> pm.Model:
     process, form, priors = specification.process, specification.form, specification.priors
     for remark in specification.data._remarks():
         _log.info(remark)
+    warn(specification.doubts, DataWarning)
     warn(confounded(specification), IdentifiabilityWarning)
     coords = {"unit": specification.units, "occasion": specification.data.occasions} | specification.coords
     with pm.Model(coords=coords, model=None) as model:

@@ -13,6 +13,7 @@ from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.naming import known_forms
 from bnp_ecology.likelihoods.registry import known_processes
+from bnp_ecology.models.formulas.released import is_released, restored_formulas
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.priors import Prior
 
@@ -46,6 +47,7 @@ def to_dataset(specification: Specification) -> xr.Dataset:
             for name, prior in specification.priors.items()
         },
         "formulas": specification.formulas,
+        "released_formulas": [name for name, text in specification.formulas.items() if is_released(text)],
         "design": data._design(),
         "covariates": covariates,
         "source": data.source,
@@ -108,5 +110,9 @@ def from_dataset(dataset: xr.Dataset) -> Specification:
     form = forms[description["form"]["name"]](**description["form"]["options"])
     priors = {name: _restored_prior(**prior) for name, prior in description["priors"].items()}
     return Specification(
-        process, _data_from(dataset, description, process.data_class), form, priors, description["formulas"]
+        process,
+        _data_from(dataset, description, process.data_class),
+        form,
+        priors,
+        restored_formulas(description),
     )

@@ -47,6 +47,7 @@ class Specification:
         detection = Parameter("p", "detection", steps=tuple(range(data.n_occasions)))
         self.parameters = {parameter.name: parameter for parameter in (*self.process.parameters, detection)}
         self.formulas = {name: text for name, text in (formulas or {}).items() if text is not None}
+        self.doubts: list[str] = []  # what a formula may not mean
         self.predictors = {name: found for name in self.formulas if (found := self._predictor(name))}
 
         defaults = {parameter.name: parameter.prior for parameter in self.process.parameters} | form.priors
@@ -86,7 +87,20 @@ class Specification:
             raise DataError(
                 f"{name} cannot change between visits: counts of detections do not say on which they fell."
             )
+        self.doubts += predictor.design.doubts
         return None if predictor.is_empty else predictor
+
+    @property
+    def why_not_replicable(self) -> str:
+        """Empty if new histories can be simulated for the fitted units."""
+        for predictor in self.predictors.values():
+            for name in predictor.design.carried_forward:
+                return (
+                    f"the formula for {predictor.name} uses {name}, and a simulated history would need "
+                    "values at captures that never took place. To check the model's fit, use "
+                    f"{name.replace('latest', 'first', 1)} in its place."
+                )
+        return ""
 
     def uses(self, name: str) -> np.ndarray:
         """For how many units each (row, step) of a parameter enters the likelihood."""

@@ -9,7 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bnp_ecology.errors import DataError
+from bnp_ecology.models.formulas.arithmetic import selection
 from bnp_ecology.models.formulas.predictor import Predictor
+from bnp_ecology.models.formulas.values import label_of
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.plots import style
 from bnp_ecology.results.prediction import predict
@@ -35,7 +37,9 @@ def _rows(predictor: Predictor, covariate: str) -> tuple[pd.DataFrame, bool]:
         combinations = frame[factors].drop_duplicates().sort_values(factors, ignore_index=True)
         return pd.DataFrame(typical | dict(combinations.items())), True
     seen = design.levels.get(covariate) or sorted(frame[covariate].unique())
-    discrete = covariate in design.levels or len(seen) <= _FEW_VALUES or f"C({covariate}" in design.text
+    discrete = (
+        covariate in design.levels or len(seen) <= _FEW_VALUES or covariate in design.syntax.declared_factors
+    )
     discrete |= covariate in design.syntax.groupings
     return pd.DataFrame(
         typical | {covariate: seen if discrete else np.linspace(float(seen[0]), float(seen[-1]), _POINTS)}
@@ -49,15 +53,16 @@ def _factors_shown(predictor: Predictor, covariate: str) -> list[str]:
     return min((list(g.factors) for g in predictor.groupings if covariate in g.factors), key=len)
 
 
+def _tick(level: Any) -> str:
+    return f"{level:g}" if isinstance(level, float) and not level.is_integer() else label_of(level)
+
+
 def _label_levels(ax: Axes, rows: pd.DataFrame) -> None:
     ax.set_xlim(-0.5, len(rows) - 0.5)
     if len(rows) > _MOST_LABELS:
         ax.set_xticks([])
         return
-    names = [
-        style.as_text(":".join(f"{value:g}" if isinstance(value, float) else value for value in row))
-        for row in rows.itertuples(index=False)
-    ]
+    names = [style.as_text(":".join(_tick(value) for value in row)) for row in rows.itertuples(index=False)]
     slanted: dict[str, Any] = {"rotation": 40, "ha": "right"} if sum(map(len, names)) > 40 else {}
     ax.set_xticks(range(len(rows)), names, **slanted)
 
@@ -75,6 +80,12 @@ def effect(
     ``parameter`` is needed only when the covariate is in more than one formula.
     """
     predictors = Posterior.of(fit, model).specification.predictors
+    variables = {name for found in predictors.values() for name in found.design.frame}
+    if (
+        covariate not in variables
+        and len(chosen := [v for v in variables if selection(v)[1] == covariate]) == 1
+    ):
+        covariate = chosen[0]
     using = [
         name
         for name, found in predictors.items()

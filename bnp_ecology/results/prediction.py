@@ -1,6 +1,7 @@
 """A parameter at the covariates of the fitted units, or of new rows."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pymc as pm
 import xarray as xr
 
 from bnp_ecology.errors import DataError
+from bnp_ecology.models.formulas.new_rows import columns_for
 from bnp_ecology.models.formulas.predictor import Cells, Predictor
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.results.summaries import checked_probability
@@ -66,6 +68,19 @@ def _fitted_cells(
     return by_unit.ravel(), [data.units, *[steps] * (index.shape[1] > 1)]
 
 
+def _new_rows(data: Any, used: set[str]) -> pd.DataFrame:
+    if isinstance(data, pd.Series):
+        data = data.to_dict() if data.name not in used else data.to_frame()
+    if not isinstance(data, Mapping):
+        return pd.DataFrame(data)
+    for columns in (data, {name: values for name, values in data.items() if name in used}):
+        with suppress(ValueError):
+            return pd.DataFrame(
+                columns, index=[0] if all(map(pd.api.types.is_scalar, columns.values())) else None
+            )
+    raise DataError("each column of the new rows must be one value, or a list as long as the others.")
+
+
 def predict(
     fit: xr.DataTree,
     parameter: str | None = None,
@@ -82,7 +97,8 @@ def predict(
         By default ``psi`` or ``phi``. ``"p"`` gives detection averaged over the groups.
     data : DataFrame or dict, optional
         New rows, with a column for each variable in the parameter's formula. For a random effect, a
-        missing value stands for a new level. Without it there is a row for each unit, for each occasion,
+        missing value or an unseen one is a new level. Other columns are ignored.
+        Without it there is a row for each unit, for each occasion,
         or for both, as the formula requires; it is NaN where a covariate is missing.
     """
     posterior = Posterior.of(fit, model)
@@ -97,8 +113,7 @@ def predict(
         index, levels = _fitted_cells(posterior, name, predictor)
         cells = predictor.cells(np.arange(len(predictor.matrix))) if predictor else None
     else:
-        is_one_row = isinstance(data, Mapping) and all(map(pd.api.types.is_scalar, data.values()))
-        rows = pd.DataFrame(data, index=[0] if is_one_row else None)
+        rows = _new_rows(data, columns_for(predictor.design) if predictor else set())
         if not len(rows):
             raise DataError("there are no new rows to predict for.")
         index, levels = np.arange(len(rows)) * bool(predictor), [rows.index]

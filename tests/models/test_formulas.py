@@ -245,9 +245,8 @@ def test_new_rows_use_what_was_learnt_from_the_data(quick_fit):
     )
     row = data.covariates.iloc[[7]]
     np.testing.assert_allclose(be.predict(fit, data=row), be.predict(fit).iloc[[7]])
-    for parameter in ("psi", "p"):
-        with pytest.raises(be.DataError, match="never saw the level 'desert' of 'habitat'"):
-            be.predict(fit, parameter, row.assign(habitat="desert"))
+    with pytest.raises(be.DataError, match="never saw the level 'desert' of 'habitat'"):
+        be.predict(fit, "psi", row.assign(habitat="desert"))
     with pytest.raises(be.DataError, match="no column 'z'"):
         be.predict(fit, data=row.drop(columns="z"))
     widths = be.predict(fit, "p", pd.DataFrame({"habitat": ["bog", None]})).eval("upper - lower")

@@ -144,8 +144,7 @@ def test_nested_levels_are_the_combinations_in_the_data():
     assert predictor.cells(predictor.design.index[:, 0]).codes[1].tolist() == [0, 1, 2, 2, 3]
     new = predictor.cells_of(pd.DataFrame({"a": ["q", "q", "p", None], "b": [1, 2, None, 1]}))
     assert [codes.tolist() for codes in new.codes] == [[1, 1, 0, -1], [2, -1, -1, -1]]
-    with pytest.raises(be.DataError, match=r"never saw the level 7\.0 of 'b'"):
-        predictor.cells_of(pd.DataFrame({"a": ["q"], "b": [7]}))
+    assert predictor.cells_of(pd.DataFrame({"a": ["q"], "b": [7]})).codes[1].tolist() == [-1]
 
 
 def test_the_unit_of_a_slope_changes_no_prior_prediction():

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,39 +11,76 @@ from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.likelihoods.process import Process
+from bnp_ecology.models.formulas import timing
+from bnp_ecology.models.formulas.arithmetic import as_typed, selection
 
 
-class Variable:
-    """Values as (row or 1, step or 1): numbers, or codes into ``levels`` with NaN where missing."""
-
-    def __init__(self, values: np.ndarray, levels: Sequence[str] | None = None) -> None:
-        self.values, self.levels = values, levels
+class Variable(NamedTuple):
+    values: np.ndarray  # (row or 1, step or 1): numbers, or codes into the levels, with NaN where missing
+    levels: Sequence[str] | None = None
+    column: str | None = None  # the covariate that it comes from
+    is_clock: bool = False
 
     @classmethod
-    def of(cls, cells: np.ndarray | pd.Series, shape: tuple[int, ...]) -> "Variable":
+    def of(cls, data: Histories, column: str) -> "Variable":
+        """A covariate as the data have it: by row, or by row and occasion."""
+        cells = data.covariates[column] if column in data.covariates else data.visit_covariates[column]
+        shape = cells.shape if cells.ndim == 2 else (-1, 1)
         if cells.dtype == float:
-            return cls(np.asarray(cells).reshape(shape))
+            return cls(np.asarray(cells).reshape(shape), None, column)
         factor = pd.Categorical(cells if isinstance(cells, pd.Series) else cells.ravel())
-        return cls(np.where(factor.codes < 0, np.nan, factor.codes).reshape(shape), list(factor.categories))
+        codes = np.where(factor.codes < 0, np.nan, factor.codes)
+        return cls(codes.reshape(shape), list(factor.categories), column)
 
 
-def lookup(name: str, data: Histories, process: Process, parameter: Parameter) -> Variable:
+def lookup(
+    name: str, data: Histories, process: Process, parameter: Parameter, uses: np.ndarray, as_released: bool
+) -> Variable:
     built_in = process.built_in(data, parameter) if parameter.steps else {}
     units, visits = data.covariates, data.visit_covariates
     about = f"the formula for {parameter.name} uses {name!r}"
     if name in built_in and (name in units or name in visits):
         raise DataError(f"{about}, which is both built in and a covariate of the data. Rename the covariate.")
     if name in built_in:
-        return Variable(*built_in[name])
+        return Variable(*built_in[name], is_clock=built_in[name].levels is not None)
     if name in units:
-        return Variable.of(units[name], (-1, 1))
-    if name in visits and parameter.steps:
-        cells = visits[name][:, list(parameter.steps)]
-        return Variable.of(cells, cells.shape)
+        return Variable.of(data, name)
+    selector, column = ("", name) if name in visits else selection(name)
+    if column in visits and (parameter.steps or selector):
+        found = Variable.of(data, column)
+        if as_released:
+            return found._replace(values=found.values[:, list(parameter.steps)])
+        by_step = timing.selected if selector else timing.by_step
+        return found._replace(values=by_step(name, found.values, data, process, parameter, uses))
     if name in visits or name == "time":
-        raise DataError(f"{about}, which changes between visits, but {parameter.name} has one value a unit.")
+        remedy = f" For its value on the first visit, write first({as_typed(name)})." * (name in visits)
+        raise DataError(
+            f"{about}, which changes between visits, but {parameter.name} has one value a unit.{remedy}"
+        )
+    if column in units or column in built_in:
+        raise DataError(
+            f"{about}, but {selector}() is for a visit covariate. Write {as_typed(column)} alone."
+        )
+    if name in _names_of_id(data):
+        return _identity(data, about)
     known = [*units, *(visits if parameter.steps else ()), *built_in]
-    hint = "".join(f" Did you mean {close!r}?" for close in difflib.get_close_matches(name, known, 1))
+    hint = "".join(f" Did you mean {close!r}?" for close in difflib.get_close_matches(column, known, 1))
     raise DataError(
-        f"{about}, which the data do not have. It may use: {', '.join(known) or 'no covariate'}.{hint}"
+        f"{about}, which the data do not have. It may use: {', '.join(known) or 'no covariate'}; "
+        f"and {data.unit_noun}, for the {data.unit_noun} itself.{hint}"
     )
+
+
+def _names_of_id(data: Histories) -> tuple[str, ...]:
+    return (data.unit_noun, "id", "unit")
+
+
+def _identity(data: Histories, about: str) -> Variable:
+    if data.counts.max() > 1:
+        raise DataError(
+            f"{about}, but a row of these data stands for several {data.unit_noun}s. Give each its own row. "
+            "For detection that differs between them, be.LogitNormal() needs no formula."
+        )
+    # A row with a count of 0 is no unit, and has no level.
+    codes = np.where(data.counts > 0, data.counts.cumsum() - 1, np.nan)
+    return Variable(codes[:, None], [str(unit) for unit in data.units])

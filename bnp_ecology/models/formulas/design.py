@@ -1,12 +1,11 @@
 """A formula's design matrix on the data, and on new rows."""
 
 import warnings
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from formulaic import SimpleFormula, model_matrix
+from formulaic import ModelSpec, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FormulaicError
 
 from bnp_ecology.data import Histories
@@ -14,11 +13,13 @@ from bnp_ecology.data.pooling import pool_rows
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.likelihoods.process import TRAP, Process
-from bnp_ecology.models.formulas.arithmetic import variables_of_factor
+from bnp_ecology.models.formulas import checks
 from bnp_ecology.models.formulas.covariates import Variable, lookup
+from bnp_ecology.models.formulas.evaluation import Evaluator
+from bnp_ecology.models.formulas.released import is_released
 from bnp_ecology.models.formulas.syntax import parse
 
-_MOST_LEVELS = 200
+_FEWEST_DAYS = 3000
 _MOST_REPEATED_ROWS = 2_000_000
 
 
@@ -36,12 +37,26 @@ class Design:
         self, text: str, parameter: Parameter, data: Histories, process: Process, uses: np.ndarray
     ) -> None:
         """``uses`` counts the units for which each (row, step) enters the likelihood."""
-        self.text, self.name, self.syntax = text, parameter.name, parse(text, parameter.name)
+        self.text, self.name, self.as_released = text, parameter.name, is_released(text)
+        self.syntax = parse(text, parameter.name, [*data.covariates, *data.visit_covariates])
         names = dict.fromkeys([*self.syntax.variables, *self.syntax.groupings])
-        variables = {name: lookup(name, data, process, parameter) for name in names}
+        variables = {name: lookup(name, data, process, parameter, uses, self.as_released) for name in names}
         shape = np.broadcast_shapes((1, 1), *(variable.values.shape for variable in variables.values()))
+        self.clocks = {name for name, variable in variables.items() if variable.is_clock}
+        # These depend on when each animal was caught, so no other history has them.
+        self.carried_forward = [
+            name for name, found in variables.items() if found.column != name and name.startswith("latest(")
+        ]
+        self._evaluator = Evaluator(self.clocks, self.as_released)
+        doubts, undeclared = (
+            list(self.syntax.doubts),
+            set(self.syntax.variables) - self.syntax.declared_factors,
+        )
         for name, variable in variables.items():
-            _check_complete(name, variable, uses, data, parameter)
+            if variable.column and name in undeclared and not self.as_released:
+                checks.check_not_stray_text(variable.column, data)
+            checks.check_complete(name, variable, uses, data, process, parameter)
+            doubts += checks.filler_doubts(name, variable, uses, data, process, parameter)
         uses = uses if shape[1] > 1 else uses.max(axis=1, keepdims=True)
         uses = uses if shape[0] > 1 else uses.sum(axis=0, keepdims=True)
 
@@ -59,6 +74,8 @@ class Design:
         self.frame = pd.DataFrame(index=pd.RangeIndex(len(totals)))
         for name, variable in variables.items():
             self.frame[name] = self._column(name, variable, stacked[name][pool.examples], totals > 0)
+            if variable.column and name in self.levels:
+                doubts += checks.spelling_doubts(name, self.levels[name])
         # A row with a count weighs in scale() and in a spline's knots as its units would.
         repeats: Any = totals if shape[0] > 1 else totals > 0
         repeats = np.ceil(repeats * min(1, _MOST_REPEATED_ROWS / repeats.sum())).astype(int)
@@ -72,11 +89,13 @@ class Design:
                     f"the formula for {self.name}, {text!r}, has an offset that is not one number. "
                     "A factor or a spline needs coefficients, so write it without offset()."
                 )
+        doubts += self._evaluator.doubts
+        self.doubts = [f"In the formula for {self.name}, {doubt}" for doubt in dict.fromkeys(doubts)]
 
     def _learn(self, formula: SimpleFormula, repeats: np.ndarray) -> Block:
         used = repeats > 0
         learnt = self._evaluated(
-            lambda frame: model_matrix(formula, frame, context={}, output="numpy", na_action="raise"),
+            ModelSpec(formula=formula, output="numpy", na_action="raise"),
             self.frame.loc[self.frame.index.repeat(repeats)],
         )
         block = Block(learnt.model_spec, np.full((len(used), learnt.shape[1]), np.nan))
@@ -90,17 +109,31 @@ class Design:
             return values
         codes = np.nan_to_num(values, nan=-1).astype(int)
         levels = self.levels[name] = [variable.levels[code] for code in np.unique(codes[used])]
-        if name in self.syntax.variables:
-            _check_factor(name, levels, self.text)
+        if name in self.syntax.variables and not variable.is_clock:
+            checks.check_few_levels(name, levels)
         return pd.Categorical.from_codes(codes, variable.levels).set_categories(levels)
 
-    def _evaluated(self, evaluate: Any, frame: pd.DataFrame) -> Any:
+    def _evaluated(self, model_spec: Any, frame: pd.DataFrame) -> Any:
+        frame, expressions = frame.reset_index(drop=True), self.syntax.expressions
+        labels = dict.fromkeys(factor.expr for term in model_spec.formula for factor in term.factors)
         about = f"the formula for {self.name}, {self.text!r},"
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", DataMismatchWarning)
-                matrix = evaluate(frame.reset_index(drop=True))
-        except (FormulaicError, DataMismatchWarning, ValueError, TypeError, ArithmeticError) as error:
+                columns = {
+                    label: self._evaluator.column(expressions[label], frame)
+                    for label in labels
+                    if label in expressions
+                }
+                matrix = model_spec.get_model_matrix(frame[[]], context=columns)
+        except (
+            FormulaicError,
+            DataMismatchWarning,
+            ValueError,
+            TypeError,
+            LookupError,
+            ArithmeticError,
+        ) as error:
             reason = str(error).splitlines()[0]
             if "null values" in reason:
                 reason = (
@@ -127,7 +160,7 @@ class Design:
                 self._fill_where_possible(block, half, halvings - 1)
 
     def variables_of(self, term: Any) -> list[str]:
-        return [name for factor in term.factors for name in variables_of_factor(factor)]
+        return self.syntax.variables_of(term)
 
     def terms(self) -> list[tuple[slice, np.ndarray]]:
         """Each term's columns, and weights for the used cells that count each of its values once."""
@@ -140,74 +173,14 @@ class Design:
             )
         return terms
 
-    def checked_rows(self, rows: Mapping[str, Any] | pd.DataFrame) -> pd.DataFrame:
-        """New rows, with each column of the kind that was fitted."""
-        frame = pd.DataFrame(rows).copy()
-        for name in self.frame:
-            if name not in frame:
-                raise DataError(
-                    f"the new rows have no column {name!r}, which the formula for {self.name} uses."
-                )
-            column = frame[name]
-            if name in self.syntax.variables and column.hasnans:
-                raise DataError(
-                    f"row {column.index[column.isna()][0]} of the new rows has no value for {name!r}."
-                )
-            if name in self.levels:
-                text = column.astype(object).map(str, na_action="ignore")
-                check_levels(name, text, self.levels[name])
-                frame[name] = pd.Categorical(text, self.levels[name])
-            elif pd.api.types.is_numeric_dtype(column) or column.isna().all():
-                frame[name] = column.astype(float)
-            else:
-                raise DataError(f"{name!r} was fitted as a number, but the new rows have {column.iloc[0]!r}.")
-        return frame
+    def may_be_dates(self, name: str) -> bool:
+        """Dates are kept as days since 1970, which no day of the year or of a study comes near."""
+        return bool(self.frame[name].abs().max() > _FEWEST_DAYS)
 
     def matrix_for(self, block: Block, frame: pd.DataFrame) -> np.ndarray:
-        return np.asarray(self._evaluated(block.model_spec.get_model_matrix, frame), float)
-
-
-def check_levels(name: str, values: pd.Series, levels: list[Any]) -> None:
-    if len(unseen := values[values.notna() & ~values.isin(levels)]):
-        raise DataError(
-            f"the fit never saw the level {unseen.tolist()[0]!r} of {name!r}. "
-            f"It saw {', '.join(map(str, levels[:12]))}."
-        )
-
-
-def _check_factor(name: str, levels: list[str], formula: str) -> None:
-    words = [
-        level
-        for level, number in zip(levels, pd.to_numeric(pd.Series(levels), errors="coerce"), strict=True)
-        if np.isnan(number)
-    ]
-    if 0 < len(words) < len(levels) / 2 and f"C({name}" not in formula:
-        raise DataError(
-            f"the covariate {name!r} is mostly numbers, but also has {words[0]!r}. Correct that value, "
-            f"or write C({name}) if it is a factor."
-        )
-    if len(levels) > _MOST_LEVELS and name != "time":
-        raise DataError(
-            f"the covariate {name!r} is text with {len(levels)} levels. For so many, write (1 | {name})."
-        )
-
-
-def _check_complete(
-    name: str, variable: Variable, uses: np.ndarray, data: Histories, parameter: Parameter
-) -> None:
-    faults = np.argwhere(~np.isfinite(variable.values) & (uses > 0))
-    if faults.size:
-        row, step = faults[0]
-        unit = (
-            f"the {data.unit_noun} in row {row + 1} of the data"
-            if data.ids is None
-            else f"{data.unit_noun} {data.ids[row]!s}"
-        )
-        visit = (
-            f" on occasion {data.occasions[parameter.steps[step]]}" if variable.values.shape[1] > 1 else ""
-        )
-        remedy = "mark that visit as not surveyed" if visit else f"remove the {data.unit_noun}"
-        raise DataError(
-            f"the covariate {name!r} has no finite value for {unit}{visit}, where the formula for "
-            f"{parameter.name} needs one. Fill it in, or {remedy}."
-        )
+        doubts = list(self._evaluator.doubts)
+        try:
+            return np.asarray(self._evaluated(block.model_spec, frame), float)
+        finally:
+            # That other rows lack a value says nothing about the formula.
+            self._evaluator.doubts[:] = doubts

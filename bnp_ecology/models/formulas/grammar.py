@@ -9,12 +9,13 @@ from typing import Literal, NamedTuple
 
 type Kind = Literal["name", "literal", "call", "operator", "open", "close", "end"]
 
-_PRECEDENCE = {"|": 1, "||": 1, "+": 2, "-": 2, "*": 3, "/": 3, "%in%": 3, ":": 4, "**": 5, "^": 5}
+_PRECEDENCE = {"|": 1, "||": 1, "+": 2, "-": 2, "*": 3, "/": 3, "%in%": 4, ":": 5, "**": 6, "^": 6}
 _SIGNS = ("+", "-")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _QUOTES = "`'\""
 _OPERATOR = re.compile("|".join(map(re.escape, sorted(_PRECEDENCE, key=len, reverse=True))))
-_WORD, _NUMBER = re.compile(r"[\w.]+"), re.compile(r"[0-9.]+")
+_WORD, _NUMBER = re.compile(r"(?:\w+::)?[\w.]+"), re.compile(r"[0-9.]+")
+_GAP_BEFORE_CALL = re.compile(r" +(?=\()")
 
 
 class Token(NamedTuple):
@@ -72,6 +73,8 @@ def _token_at(text: str, start: int) -> tuple[Kind, int]:
     if not (word := _WORD.match(text, start)):
         raise SyntaxError(f"{character!r} has no meaning outside a function such as I().")
     end = word.end()
+    if gap := _GAP_BEFORE_CALL.match(text, end):
+        end = gap.end()
     while text[end : end + 1] in ("(", "["):
         end = _end_of_enclosure(text, end)
     return "call" if end > word.end() else "literal" if _NUMBER.fullmatch(word[0]) else "name", end

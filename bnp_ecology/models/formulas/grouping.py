@@ -10,8 +10,9 @@ import pandas as pd
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import Values
 from bnp_ecology.models.formulas.correlation import beta_shapes, cholesky_factor, correlations, pairs
-from bnp_ecology.models.formulas.design import Block, Design, check_levels
+from bnp_ecology.models.formulas.design import Block, Design
 from bnp_ecology.models.formulas.syntax import RandomTerm
+from bnp_ecology.models.formulas.values import label_of
 from bnp_ecology.numerics.arrays import Array, is_symbolic
 from bnp_ecology.priors import STANDARD_NORMAL, Prior
 
@@ -44,8 +45,9 @@ class Grouping:
             )
         is_correlated = term.correlated and len(self.terms) > 1
         self.correlation = f"{stem}_correlation{correlation_suffix}" if is_correlated else None
+        self._as_released = design.as_released
         self._find_levels(design)
-        self.codes = self.codes_of(design.frame, check=False)  # for each distinct cell; -1 if unknown
+        self.codes = self.codes_of(design.frame)  # for each distinct cell; -1 if unknown
         self.values = np.where(np.isfinite(block.matrix), block.matrix, 0.0)  # (distinct cell, term)
         self.cautions: list[str] = []
         self._spreads = [
@@ -67,16 +69,14 @@ class Grouping:
         ]
         self.levels: list[str | float] = names[0]
         if len(names) > 1:
-            self.levels = [":".join(_label(part, 15) for part in parts) for parts in zip(*names, strict=True)]
+            self.levels = [":".join(label_of(part) for part in parts) for parts in zip(*names, strict=True)]
 
     def _positions(self, frame: pd.DataFrame) -> pd.MultiIndex:
         factors = zip(self.factors, self._levels_by_factor, strict=True)
         return pd.MultiIndex.from_arrays([levels.get_indexer(frame[factor]) for factor, levels in factors])
 
-    def codes_of(self, frame: pd.DataFrame, check: bool = True) -> np.ndarray:
-        """Each row's level: -1 where a factor is missing, or where the data lack that combination."""
-        for factor, levels in zip(self.factors, self._levels_by_factor, strict=True) if check else ():
-            check_levels(factor, frame[factor], levels.tolist())
+    def codes_of(self, frame: pd.DataFrame) -> np.ndarray:
+        """Each row's level: -1 where a factor is missing, or where the data lack that level."""
         return self._combinations.get_indexer(self._positions(frame))
 
     def _spread(self, column: int, design: Design) -> float:
@@ -132,7 +132,8 @@ class Grouping:
 
     @property
     def coords(self) -> dict[str, list[str]]:
-        coords = {f"{self.name}_level": [_label(level) for level in self.levels]}
+        label = _short_label if self._as_released else label_of
+        coords = {f"{self.name}_level": [label(level) for level in self.levels]}
         if self.correlation:
             coords[f"{self.correlation}_pair"] = [
                 f"{self.columns[column]}, {self.columns[row]}" for row, column in pairs(len(self.terms))
@@ -203,8 +204,9 @@ def _as_name(column: str) -> str:
     return "_".join(re.findall(r"\w+", column.replace("[T.", "[")))
 
 
-def _label(level: str | float, digits: int = 6) -> str:
-    return f"{level:.{digits}g}" if isinstance(level, float) else level
+def _short_label(level: str | float) -> str:
+    """As the draws of format version 1 are labelled."""
+    return f"{level:g}" if isinstance(level, float) else level
 
 
 def _is_indicator(term: Any, block: Block) -> bool:

@@ -13,6 +13,7 @@ from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.models.formulas.averaging import mean_probability
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.grouping import groupings_of
+from bnp_ecology.models.formulas.new_rows import checked_rows
 from bnp_ecology.models.formulas.whitening import whiten
 from bnp_ecology.numerics.arrays import Array, expit, is_symbolic, logit, namespace
 from bnp_ecology.priors import STANDARD_NORMAL, Prior
@@ -187,9 +188,9 @@ class Predictor:
         return Cells(self.matrix, self.offset, codes, values).at(index)
 
     def cells_of(self, rows: pd.DataFrame) -> Cells:
-        """New rows. A missing level stands for one that was not in the data."""
+        """New rows. A random effect's level that is missing, or was not in the data, is a new one."""
         design = self.design
-        frame = design.checked_rows(rows)
+        frame = checked_rows(design, rows)
         return Cells(
             design.matrix_for(design.fixed, frame)[:, self.columns],
             sum((design.matrix_for(block, frame)[:, 0] for block in design.offsets), np.zeros(len(frame))),

@@ -1,17 +1,20 @@
 """Sorts a formula's terms into fixed ones, random ones and offsets."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
+from formulaic.parser.types import Factor, Term
 
 from bnp_ecology.errors import DataError
-from bnp_ecology.models.formulas.arithmetic import FUNCTIONS, variables_of_factor
+from bnp_ecology.models.formulas.arithmetic import Expression, Forbidden, read_expression, variable
+from bnp_ecology.models.formulas.functions import FUNCTIONS, MAKE_FACTORS, advice_on
 from bnp_ecology.models.formulas.grammar import Node, tree
+from bnp_ecology.models.formulas.released import is_released
 
 _LONGEST, _HIGHEST_ORDER, _HIGHEST_POWER = 2000, 3, 100
-_BARS, _OFFSET = ("|", "||"), "offset("
+_BARS = ("|", "||")
 
 
 class RandomTerm(NamedTuple):
@@ -27,6 +30,19 @@ class Syntax(NamedTuple):
     random: tuple[RandomTerm, ...]
     offsets: tuple[SimpleFormula, ...]
     variables: tuple[str, ...]  # the covariates of all three
+    expressions: dict[str, Expression]  # of each factor of their terms, by its label
+    doubts: tuple[str, ...]
+
+    def variables_of(self, term: Term) -> list[str]:
+        labels = [factor.expr for factor in term.factors if factor.expr in self.expressions]
+        return [name for label in labels for name in self.expressions[label].variables]
+
+    @property
+    def declared_factors(self) -> set[str]:
+        """The variables that stand alone in C() or its like."""
+        parts = (part for expression in self.expressions.values() for part in expression.walk())
+        calls = (part for part in parts if part.kind == "call" and part.value in MAKE_FACTORS)
+        return {first.value for call in calls for first in call.operands[:1] if first.kind == "variable"}
 
     @property
     def groupings(self) -> tuple[str, ...]:
@@ -39,7 +55,7 @@ class _Unsupported(Exception):
 
 
 def _is_offset(node: Node) -> bool:
-    return node.token.kind == "call" and node.text.startswith(_OFFSET)
+    return node.token.kind == "call" and node.text.partition("(")[0].strip() == "offset"
 
 
 def _special_part(node: Node) -> Node | None:
@@ -80,18 +96,85 @@ def _check_ordinary(node: Node) -> None:
             raise _Unsupported("has interactions past the third order. Write out the ones that you need.")
 
 
-def _formula(text: str) -> SimpleFormula:
-    try:
-        formula = Formula(text)
-    except TypeError:
-        raise SyntaxError("an operator has no terms to work on, as in (x - x) / z.") from None
-    if not isinstance(formula, SimpleFormula):
-        raise SyntaxError("it has more than one part")
-    return formula
+class _Reader:
+    """Formulaic expands the operators. It sees each factor only as a stand-in, and evaluates none."""
 
+    def __init__(self, columns: Collection[str], as_released: bool) -> None:
+        self.columns, self.as_released = columns, as_released
+        self.expressions: dict[str, Expression] = {}
+        self.doubts: list[str] = []
 
-def _variables(formula: SimpleFormula) -> list[str]:
-    return [name for term in formula for factor in term.factors for name in variables_of_factor(factor)]
+    def stand_in(self, expression: Expression) -> str:
+        for part in expression.walk():
+            if part.kind == "call" and part.value not in FUNCTIONS:
+                raise Forbidden(f"{part.value}(). {advice_on(part.value)}")
+        self.expressions.setdefault(expression.label, expression)
+        return f"factor_{list(self.expressions).index(expression.label)}"
+
+    def written(self, node: Node) -> str:
+        kind, text = node.token.kind, node.token.text
+        if text == ".":
+            raise _Unsupported(
+                "has a dot, which is not supported. For a constant write ~ 1, and otherwise name each "
+                f"covariate: {', '.join(self.columns) or 'these data have none'}."
+            )
+        if kind == "name":
+            return self.stand_in(variable(text.strip("`")))
+        if kind == "call":
+            return self.stand_in(read_expression(text[1:-1] if text[0] == "{" else text, self.columns))
+        if kind == "literal":
+            return text
+        if node.operator in ("**", "^"):
+            return self._power(node)
+        parts = [self.written(operand) for operand in node.operands]
+        if len(parts) == 1:
+            return f"({parts[0]})" if kind == "open" else f"{text} {parts[0]}"
+        if text in ("*", "/") and any(operand.token.kind == "literal" for operand in node.operands):
+            if not self.as_released:
+                raise _Unsupported(f"has {node.text}. For arithmetic write I({node.text}).")
+        elif text in ("*", ":") and parts[0] == parts[1] and not node.operands[0].operands:
+            self.doubts.append(
+                f"{node.text} is {node.operands[0].text} alone. "
+                f"For a square, write I({node.operands[0].text}**2)."
+            )
+        if text == "%in%" and not self.as_released:
+            outer = [factor.expr for term in Formula(f"0 + {parts[1]}") for factor in term.factors]
+            return f"({':'.join(outer)}:({parts[0]}))"
+        return f" {text} ".join(parts)
+
+    def _power(self, node: Node) -> str:
+        base, order = (self.written(operand) for operand in node.operands)
+        if not order.strip("()").isdecimal():
+            raise _Unsupported(f"has {node.text}. For a power write I({node.text}).")
+        if len(Formula(f"0 + {base}")) == 1:
+            power = "**".join(operand.text for operand in node.operands)
+            self.doubts.append(
+                f"{node.text} is {node.operands[0].text} alone: outside I(), a power crosses terms. "
+                f"For arithmetic, write I({power})."
+            )
+        return f"{base} ** {order}"
+
+    def formula(self, text: str) -> SimpleFormula:
+        try:
+            expanded = Formula(text)
+        except TypeError:
+            raise SyntaxError("an operator has no terms to work on, as in (x - x) / z.") from None
+        labelled = {
+            f"factor_{number}": Factor(label, eval_method="lookup")
+            for number, label in enumerate(self.expressions)
+        }
+        return SimpleFormula(
+            [Term([labelled.get(factor.expr, factor) for factor in term.factors]) for term in expanded]
+        )
+
+    def subtracted(self, term: Node, earlier: list[str]) -> None:
+        if term.token.kind in ("name", "call"):
+            present = Formula(" ".join(earlier) or "1")
+            if not any(other in list(present) for other in Formula(f"0 + {self.written(term)}")):
+                self.doubts.append(
+                    f"- {term.text} removes a term that is not there. "
+                    f"For a difference, write I(x - {term.text})."
+                )
 
 
 def _factors(node: Node) -> list[tuple[str, ...]]:
@@ -99,6 +182,10 @@ def _factors(node: Node) -> list[tuple[str, ...]]:
     node = node.unbracketed
     if node.token.kind == "name":
         return [(node.text.strip("`"),)]
+    if node.token.kind == "call" and node.text.startswith(("factor(", "as.factor(")):
+        inner_call = read_expression(node.text)
+        if [part.kind for part in inner_call.walk()] == ["call", "variable"]:
+            return [tuple(inner_call.variables)]
     if node.operator not in (":", "/"):
         raise _Unsupported(
             f"groups by {node.text}, which is not supported. Right of the bar write a column, a:b or a/b; "
@@ -110,10 +197,10 @@ def _factors(node: Node) -> list[tuple[str, ...]]:
     return [first + second for first in outer for second in inner]
 
 
-def _random_terms(bar: Node) -> Iterator[RandomTerm]:
+def _random_terms(bar: Node, reader: _Reader) -> Iterator[RandomTerm]:
     left, right = bar.operands
     _check_ordinary(left)
-    if not len(varying := _formula(left.text)):
+    if not len(varying := reader.formula(reader.written(left))):
         raise _Unsupported(f"has nothing that varies in ({bar.text}).")
     for factors in _factors(right):
         if len(set(factors)) < len(factors):
@@ -121,14 +208,14 @@ def _random_terms(bar: Node) -> Iterator[RandomTerm]:
         yield RandomTerm(varying, factors, bar.operator == "|")
 
 
-def _offset(node: Node) -> SimpleFormula:
-    formula = _formula(f"0 + I({node.text.removeprefix(_OFFSET)}")
-    if not _variables(formula):
+def _offset(node: Node, reader: _Reader) -> SimpleFormula:
+    expression = read_expression("I" + node.text.removeprefix("offset"), reader.columns)
+    if not expression.variables:
         raise _Unsupported(f"has no covariate in {node.text}.")
-    return formula
+    return reader.formula(f"0 + {reader.stand_in(expression)}")
 
 
-def _sorted_terms(text: str) -> Syntax:
+def _sorted_terms(text: str, reader: _Reader) -> Syntax:
     fixed: list[str] = []
     random: list[RandomTerm] = []
     offsets: list[SimpleFormula] = []
@@ -138,26 +225,30 @@ def _sorted_terms(text: str) -> Syntax:
             bar = term.operands[0]
             left, right = bar.operands
             if (left.text, bar.operator, right.token.kind) == ("1", "|", "name"):
-                # As saved fits have it: a plain (1 | g) brings the intercept with it, and may be repeated.
-                fixed.append("+ 1")
+                # A plain (1 | g) may be repeated. In format version 1 it brought the intercept with it.
+                fixed += ["+ 1"] * reader.as_released
                 if right.text in intercepts:
                     continue
                 intercepts.add(right.text)
-            random += _random_terms(bar)
+            random += _random_terms(bar, reader)
         elif sign == "+" and _is_offset(term):
-            if (offset := _offset(term)) in offsets:
+            if (offset := _offset(term, reader)) in offsets:
                 raise _Unsupported(f"has {term.text} twice.")
             offsets.append(offset)
         else:
             _check_ordinary(term)
-            fixed.append(f"{sign} {term.text}")
-    formula = _formula(" ".join(fixed).removeprefix("+ ") or "1")
+            if sign == "-":
+                reader.subtracted(term, fixed)
+            fixed.append(f"{sign} {reader.written(term)}")
+    formula = reader.formula(" ".join(fixed).removeprefix("+ ") or "1")
     parts = (formula, *(term.varying for term in random), *offsets)
-    variables = dict.fromkeys(name for part in parts for name in _variables(part))
-    return Syntax(formula, tuple(random), tuple(offsets), tuple(variables))
+    factors = (factor for part in parts for term in part for factor in term.factors)
+    expressions = {f.expr: reader.expressions[f.expr] for f in factors if f.eval_method.value == "lookup"}
+    variables = dict.fromkeys(name for found in expressions.values() for name in found.variables)
+    return Syntax(formula, tuple(random), tuple(offsets), tuple(variables), expressions, tuple(reader.doubts))
 
 
-def parse(text: Any, parameter: str) -> Syntax:
+def parse(text: Any, parameter: str, columns: Collection[str] = ()) -> Syntax:
     about = f"the formula for {parameter}, {str(text)[:80]!r},"
     if (
         not isinstance(text, str)
@@ -166,14 +257,10 @@ def parse(text: Any, parameter: str) -> Syntax:
     ):
         raise DataError(f"{about} must be text such as '~ elevation + forest'.")
     try:
-        return _sorted_terms(text.split("~", 1)[-1])
+        return _sorted_terms(text.split("~", 1)[-1], _Reader(columns, is_released(text)))
     except _Unsupported as error:
         raise DataError(f"{about} {error}") from None
-    except (FormulaicError, SyntaxError, RecursionError) as error:
+    except (FormulaicError, SyntaxError, RecursionError, TypeError, ValueError) as error:
         raise DataError(f"{about} cannot be read: {str(error).splitlines()[0]}") from None
-    except ValueError as error:
-        raise DataError(
-            f"{about} may not use {str(error)[:60]}. "
-            f"Formulas take arithmetic, comparisons, {', '.join(FUNCTIONS)} "
-            "and np.sqrt. Compute anything else as a column of the data, and put odd names in `backticks`."
-        ) from None
+    except Forbidden as error:
+        raise DataError(f"{about} may not use {error}") from None
