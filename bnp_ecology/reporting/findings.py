@@ -24,7 +24,7 @@ class Findings:
     name: str  # of the main fit, among the rows of the comparison
     summary: pd.DataFrame
     comparison: pd.DataFrame
-    checks: pd.DataFrame
+    checks: pd.DataFrame | None  # None where the model cannot simulate new data
     sensitivity: pd.DataFrame | None
     obstacle: str  # why the model could not be fitted again, if it could not
     confounded: tuple[str, ...]
@@ -54,7 +54,7 @@ def gather(
         summary=summarise(main.posterior.dataset, main.verdict.reported),
         # Each rival is let go once it is scored, since its sorted draws take as much memory again.
         comparison=comparison_of((title, compared.pop(title)) for title in list(compared)),
-        checks=checks_of(main.posterior),
+        checks=None if specification.why_not_replicable else checks_of(main.posterior),
         sensitivity=None if obstacle else sensitivity_of(main, None, cores),
         obstacle=obstacle,
         confounded=tuple(confounded(specification)),

@@ -67,8 +67,10 @@ def render(findings: Findings) -> str:
         meanings=specification.meanings,
         effects=pictures.of_effects(findings),
         detection=pictures.of_detection(findings),
-        checks=formatted(findings.checks[["p_value", "passed", "reading"]]),
-        check_picture=pictures.of_checks(findings),
+        checks=None
+        if findings.checks is None
+        else formatted(findings.checks[["p_value", "passed", "reading"]]),
+        check_picture=None if findings.checks is None else pictures.of_checks(findings),
         priors=None if priors is None else formatted(priors.drop(columns=["ess", "r_hat"])),
         priors_picture=pictures.of_sensitivity(findings),
         obstacle=findings.obstacle,

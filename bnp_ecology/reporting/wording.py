@@ -59,23 +59,26 @@ def _robustness(question: str, table: pd.DataFrame, own: pd.Series, among: str) 
     )
 
 
+def _on_fit(findings: Findings) -> Judgement:
+    question, checks = "Does the model fit the data?", findings.checks
+    if checks is None:
+        return Judgement(question, False, f"Not checked: {findings.specification.why_not_replicable}")
+    if len(failed := checks[~checks["passed"]]):
+        return Judgement(question, False, " ".join(["Not fully.", *failed["reading"]]))
+    return Judgement(question, True, f"None of the {len(checks)} checks found a misfit.")
+
+
 def judgements(findings: Findings) -> list[Judgement]:
-    name, comparison, checks = findings.name, findings.comparison, findings.checks
+    name, comparison = findings.name, findings.comparison
     verdict, sensitivity = findings.main.verdict, findings.sensitivity
-    own, failed = comparison.loc[name], checks[~checks["passed"]]
+    own = comparison.loc[name]
     found = [
         Judgement(
             "Did the computation work?",
             not verdict.problems,
             " ".join(verdict.problems) or "Yes. The chains agree, and have enough effective draws.",
         ),
-        Judgement(
-            "Does the model fit the data?",
-            failed.empty,
-            " ".join(["Not fully.", *failed["reading"]])
-            if len(failed)
-            else f"None of the {len(checks)} checks found a misfit.",
-        ),
+        _on_fit(findings),
     ]
     if own["delta"] > _SIMILAR_WAIC:
         best = comparison["delta"].idxmin()

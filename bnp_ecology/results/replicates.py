@@ -6,6 +6,7 @@ import numpy as np
 
 from bnp_ecology.data.captures import first_captures, last_captures
 from bnp_ecology.data.codes import NO_SURVEY
+from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.process import Inputs
 from bnp_ecology.models.posterior import Posterior
 
@@ -28,6 +29,8 @@ def _with_losses(rng: np.random.Generator, y: np.ndarray, rates: np.ndarray) -> 
 def replicates(posterior: Posterior, rng: np.random.Generator, copies: int) -> Iterator[np.ndarray]:
     """For each draw, this many data sets as (copy, unit, occasion)."""
     specification = posterior.specification
+    if obstacle := specification.why_not_replicable:
+        raise DataError(obstacle)
     data, process = specification.data, specification.process
     pool = specification.pool
     units = np.repeat(specification.rows, data.counts[specification.rows])
