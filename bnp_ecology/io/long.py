@@ -1,15 +1,26 @@
 """Long tables: one row a visit or a capture."""
 
-from typing import Any, NamedTuple
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from bnp_ecology.data.codes import canonical
 from bnp_ecology.data.limits import check_size
-from bnp_ecology.errors import DataError, option
+from bnp_ecology.errors import DataError, Guess, option, plural
 from bnp_ecology.io import cells, names
-from bnp_ecology.io.occasions import ranks_in_time, visit_numbers, with_empty_occasions
+from bnp_ecology.io.covariates import read_covariate
+from bnp_ecology.io.ids import joined_ids, note_similar_ids, units_of_rows
+from bnp_ecology.io.occasions import (
+    Times,
+    capture_occasions,
+    enclosing_periods,
+    read_times,
+    visit_numbers,
+    years_of,
+)
 from bnp_ecology.io.options import ReadOptions
 from bnp_ecology.io.parsed import Parsed
 from bnp_ecology.io.table import Table
@@ -38,8 +49,12 @@ _OCCASION_COLUMNS = {
         "date",
         "surveydate",
         "year",
+        "doy",
+        "dayofyear",
     ),
 }
+_FINER_TIMES = ("season", "month", "week", "night", "trip", "round", "secondary", "replicate", "rep")
+_LONGEST_FIRST = {"year": 0, "season": 1, "month": 2}
 _RESULT_COLUMNS = (
     "detected",
     "detection",
@@ -97,10 +112,16 @@ def _result_column(
     if result is not None or (options.result is not None and kind == "captures"):
         return result
     for position in range(len(table.names)):
-        binary = position not in taken and {canonical(cell) for cell in set(table.sample(position))} - {
-            None
-        } == {"0", "1"}
-        if binary and _constant_by(unit, unit.max() + 1, pd.factorize(table.columns[position])[0]) is None:
+        if position in taken:
+            continue
+        codes = {canonical(cell) for cell in set(table.sample(position))} - {None}
+        counted = (
+            names.plain(table.names[position]) in ("count", "n", "captures", "detections") and "0" in codes
+        )
+        varies = (codes == {"0", "1"} or counted) and (
+            _constant_by(unit, unit.max() + 1, pd.factorize(table.columns[position])[0]) is None
+        )
+        if varies:
             name = table.name_of(position)
             otherwise = f"; if every row is a capture, give {option('result', 'none')}" * (kind == "captures")
             raise DataError(
@@ -114,21 +135,65 @@ def _result_column(
     return None
 
 
-def _check_repeats(table: Table, grid: _Grid, row_of_cell: np.ndarray, codes: np.ndarray | None) -> None:
-    """An animal may be caught twice on one occasion, if the rows agree."""
-    other = row_of_cell[grid.unit, grid.occasion]
-    clash = other != np.arange(len(other)) if codes is None else codes[other] != codes
-    if clash.any():
-        row = int(clash.argmax())
+def _differing(table: Table, rows: np.ndarray, others: np.ndarray, taken: list[Any]) -> list[str]:
+    """The columns with no other use in which these rows differ from those."""
+    return [
+        table.name_of(position)
+        for position, column in enumerate(table.columns)
+        if position not in taken and not column.iloc[rows].array.equals(column.iloc[others].array)
+    ]
+
+
+def _refuse_repeated_visit(table: Table, row: int, other: int, taken: list[Any]) -> NoReturn:
+    differing = _differing(table, np.array([row]), np.array([other]), taken)
+    apart = (
+        f" They differ in {', '.join(map(repr, differing[:5]))}: a column that tells sites, seasons or "
+        f"visits apart belongs in {option('id')}, {option('season')} or {option('occasion')}."
+    )
+    raise DataError(
+        f"{table.row_name(row)} and {table.row_name(other)} are about the same unit on the same occasion. "
+        f"If each is a visit of its own, give {option('repeats', 'number')}; if one is a copy, remove it."
+        + apart
+        * bool(differing)
+    )
+
+
+def _check_recaptures(
+    table: Table, other: np.ndarray, codes: np.ndarray, occasion: str, taken: list[Any], options: ReadOptions
+) -> None:
+    """An animal may be caught twice on one occasion, if the rows agree on what was seen."""
+    rows = np.flatnonzero(other != np.arange(len(other)))
+    if not rows.size:
+        return
+    differing = _differing(table, rows, other[rows], taken)
+    finer = [name for name in differing if names.plain(name) in _FINER_TIMES]
+    if finer and options.occasion is None and options.season is None:
+        both = sorted([occasion, finer[0]], key=lambda name: _LONGEST_FIRST.get(names.plain(name), 3))
+        columns = {name: table.columns[table.names.index(name)] for name in both}
         raise DataError(
-            f"{table.row_name(row)} and {table.row_name(int(other[row]))} are about the same "
-            f"unit on the same "
-            f"occasion. Keep one of them, or name another column as {option('occasion')}."
+            f"some animals have several rows in one {occasion!r}, which differ in {finer[0]!r}. For the "
+            f"{len(pd.DataFrame(columns).drop_duplicates())} occasions of both, give "
+            f"{option('occasion', list(columns))}; to pool them into {columns[occasion].nunique()}, give "
+            f"{option('occasion', occasion)}."
         )
+    if (clash := rows[codes[other[rows]] != codes[rows]]).size:
+        raise DataError(
+            f"{table.row_name(int(clash[0]))} and {table.row_name(int(other[clash[0]]))} are about the same "
+            f"unit on the same occasion. Keep one of them, or name another column as {option('occasion')}."
+        )
+    note = (
+        f"Counted once: {plural(len(rows), 'row')}, such as {table.row_name(int(rows[0]))}, of an animal "
+        f"that has another in the same {occasion!r}."
+    )
+    if differing:
+        note += f" They differ in {', '.join(map(repr, differing[:5]))}, and the last value given was kept."
+    table.notes.append(Guess(note) if differing and options.occasion is None else note)
 
 
-def _add_covariate(table: Table, position: int, grid: _Grid, parsed: Parsed, kind: str) -> None:
-    name, values = table.name_of(position), pd.Series(table.covariate(position))
+def _add_covariate(
+    table: Table, position: int, grid: _Grid, parsed: Parsed, kind: str, options: ReadOptions
+) -> None:
+    name, values = table.name_of(position), pd.Series(read_covariate(table, position, options))
     codes = values.to_numpy() if values.dtype == float else pd.factorize(values)[0]
     if (rows := _constant_by(grid.unit, grid.units, codes)) is not None:
         parsed.covariates[name] = values.iloc[rows]
@@ -141,37 +206,90 @@ def _add_covariate(table: Table, position: int, grid: _Grid, parsed: Parsed, kin
         shared[np.bincount(grid.occasion, minlength=grid.occasions) == 0] = missing
         parsed.visit_covariates[name] = shared
     else:
-        parsed.visit_covariates[name] = grid.spread(flat, missing)
+        known = values.notna().to_numpy() if kind == "captures" else slice(None)
+        filled = grid._replace(unit=grid.unit[known], occasion=grid.occasion[known])
+        parsed.visit_covariates[name] = filled.spread(flat[known], missing)
+
+
+def _several(
+    table: Table, name: str, usual: Sequence[str], taken: list[Any], options: ReadOptions
+) -> list[int]:
+    """The columns that an option names, or else the one that has a usual name."""
+    given = getattr(options, name)
+    if given not in (None, "none") and len(positions := table.select(given, name)) > 1:
+        return positions
+    position = table.role(given, name, usual, taken, f"the {name}")
+    return [] if position is None else [position]
+
+
+def _check_ids_repeat(table: Table, position: int, kind: str) -> None:
+    """A database numbers its rows in a column called id, and each row would pass for a unit."""
+    rows = len(table.columns[position])
+    for other, name in enumerate(table.names):
+        stem = re.sub(r"(no|nr|number|code|id|name)$", "", names.plain(name))
+        named = stem in names.ID_COLUMNS[kind] or names.plain(name) in names.ID_COLUMNS[kind]
+        if other != position and named and (units := table.columns[other].nunique()) < rows:
+            raise DataError(
+                f"column {table.names[position]!r} differs in every row, so it may only number the rows. "
+                f"{option('id', table.names[position])} gives {plural(rows, 'unit')}, and "
+                f"{option('id', name)} gives {units:,}. Say which."
+            )
+    if rows > 10:
+        table.notes.append(
+            Guess(
+                f"Column {table.names[position]!r} differs in every row, so no unit has a second record. "
+                f"If it only numbers the rows, name the units' column as {option('id')}."
+            )
+        )
+
+
+def _periods(
+    table: Table, kind: str, times: Times, unit: np.ndarray, taken: list[Any], options: ReadOptions
+) -> list[Times]:
+    """The years or seasons in which the occasions lie, the longest first."""
+    if options.season == times.name and times.dates and kind == "occupancy":
+        return [years_of(times)]
+    if options.repeats and options.season is None and names.plain(times.name) in ("season", "year"):
+        return [times]
+    usual = ("season", "year") if kind == "occupancy" else ()
+    positions = _several(table, "season", usual, taken, options)
+    periods = [read_times(table, position, options, "season") for position in positions]
+    if options.season is None:
+        outer = enclosing_periods(table, [*periods, times][0], unit, taken + positions)
+        periods = [read_times(table, position, options, "season") for position in outer] + periods
+        positions += outer
+    if kind == "occupancy":
+        taken.extend(positions)
+    return [] if times.dates and kind == "captures" else periods
 
 
 def read_long(table: Table, kind: str, options: ReadOptions) -> Parsed:
-    unit_column = table.role(options.id, "id", names.ID_COLUMNS[kind], [], "the id")
-    occasion = table.role(
-        options.occasion, "occasion", _OCCASION_COLUMNS[kind], [unit_column], "the occasion"
-    )
-    if unit_column is None or occasion is None:
+    id_columns = _several(table, "id", names.ID_COLUMNS[kind], [], options)
+    time_columns = _several(table, "occasion", _OCCASION_COLUMNS[kind], id_columns, options)
+    if not id_columns or not time_columns:
         raise DataError(
             f"a long table needs a column of ids and one of occasions. "
             f"Give {option('id')} and {option('occasion')}."
         )
     if options.count not in (None, "none"):
         raise DataError(f"a long table has one unit for each id, so it takes no {option('count')}.")
-    unit, ids = pd.factorize(table.ids(unit_column))
-    taken: list[Any] = [unit_column, occasion]
+    unit, ids = units_of_rows(joined_ids(table, id_columns), table.notes)
+    note_similar_ids(ids, table.notes)
+    if options.id is None and len(ids) == len(unit):
+        _check_ids_repeat(table, id_columns[0], kind)
+    taken: list[Any] = [*id_columns, *time_columns]
     parsed = Parsed([], table.place, table.notes, ids=ids)
+    times = read_times(table, time_columns[-1], options, "occasion")
+    periods = [read_times(table, position, options, "season") for position in time_columns[:-1]]
+    periods = periods or _periods(table, kind, times, unit, taken, options)
     if kind == "captures":
         lost = table.role(options.lost, "lost", names.LOST_COLUMNS, taken, "the losses on capture")
-        rank, labels, _ = ranks_in_time(table, occasion, options, "occasion")
-        time, parsed.occasions = with_empty_occasions(table, rank, labels, options)
-        parsed.times, parsed.lost = (
-            parsed.occasions,
-            None if lost is None else np.bincount(unit, table.flags(lost)) > 0,
-        )
+        times = capture_occasions(times, periods, options, parsed)
+        time, parsed.occasions = times.rank, times.labels
+        parsed.lost = None if lost is None else np.bincount(unit, table.flags(lost)) > 0
         taken.append(lost)
     else:
-        season = table.role(options.season, "season", ("season", "year"), taken, "the season")
-        time = visit_numbers(table, unit, occasion, season, options, parsed)
-        taken.append(season)
+        time = visit_numbers(unit, times, periods, options, parsed)
     result = _result_column(table, kind, taken, unit, options)
 
     grid = _Grid(unit, time, len(ids), len(parsed.occasions or ()))
@@ -187,11 +305,16 @@ def read_long(table: Table, kind: str, options: ReadOptions) -> Parsed:
         if result is None
         else pd.factorize(cells.as_codes(table.columns[result]), use_na_sentinel=False)
     )
-    _check_repeats(table, grid, row_of_cell, codes if kind == "captures" else None)
+    other = row_of_cell[unit, time]
+    if kind == "captures":
+        _check_recaptures(table, other, codes, table.name_of(time_columns[-1]), [*taken, result], options)
+    elif (repeated := other != np.arange(len(unit))).any():
+        _refuse_repeated_visit(table, int(repeated.argmax()), int(other[repeated.argmax()]), [*taken, result])
     words, spellings = pd.factorize(
-        pd.Series([*(canonical(word) or "" for word in seen), "0" if kind == "captures" else ""])
+        pd.Series([*(canonical(word) or "" for word in seen), "0" if kind == "captures" else "", ""])
     )
-    by_cell = np.append(words[codes], words[-1])[row_of_cell.T]
+    by_cell = np.append(words[codes], words[-2])[row_of_cell.T]
+    by_cell[parsed.unsurveyed] = words[-1]
     parsed.columns = [pd.Categorical.from_codes(column, spellings, validate=False) for column in by_cell]
 
     def place(row: int, column: int | None) -> str:
@@ -203,9 +326,10 @@ def read_long(table: Table, kind: str, options: ReadOptions) -> Parsed:
 
     parsed.place = place
     for position in sorted(set(range(len(table.names))) - {*taken, result}):
-        _add_covariate(table, position, grid, parsed, kind)
-    if kind == "occupancy" and names.plain(table.names[occasion]).endswith("date"):
-        parsed.visit_covariates[table.name_of(occasion)] = grid.spread(
-            cells.as_text(table.columns[occasion]).to_numpy(object), None
+        _add_covariate(table, position, grid, parsed, kind, options)
+    # Formulas have a time of their own, under these names.
+    if (days := times.days) is not None and times.name not in ("time", "occasion", "visit", "season"):
+        parsed.visit_covariates[times.name] = (
+            days if kind == "captures" else grid.spread(days[times.rank], np.nan)
         )
     return parsed

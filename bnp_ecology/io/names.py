@@ -1,9 +1,10 @@
 """What the names of columns say: which belong together, in what order, and what they hold."""
 
+import calendar
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -49,6 +50,18 @@ LOST_COLUMNS = ("lost", "loss", "rc")
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _DATE_IN_WORDS = rf"(?:\d{{1,2}}[ \-.](?:{_MONTHS})[a-z]*|(?:{_MONTHS})[a-z]*[ .]\d{{1,2}},?)[ \-.]\d{{2,4}}"
 _NUMBERED = re.compile(rf"(\D*?)[\s._\-:\[(]*({_DATE_IN_WORDS}|\d[\d._\-/ :]*?)[\])]?", re.IGNORECASE)
+_TWICE_NUMBERED = re.compile(
+    r"(\D*?)[\s._\-]*(\d{1,4})[\s._\-]*([a-z]+)[\s._\-]*(\d{1,4})|(\D*?)[\s._\-]*((?:19|20)\d\d)[._\-]?([a-h])",
+    re.IGNORECASE,
+)
+_SEASON_WORDS = ("s", "season", "y", "yr", "year", "p", "primary")
+_VISIT_WORDS = ("v", "visit", "r", "rep", "survey", "occ", "occasion", "s", "session", "sec", "secondary")
+_MONTH_NUMBERS = {"sept": 9} | {
+    name.lower(): number
+    for known in (calendar.month_abbr, calendar.month_name)
+    for number, name in enumerate(known)
+    if name
+}
 _DATE_FORMATS = [
     *(
         mark.join(order)
@@ -73,20 +86,68 @@ class Family(NamedTuple):
     suffixes: list[str]
 
 
+def _twice_numbered(name: str) -> tuple[str, str] | None:
+    """The stem, and "season_visit", of names such as y2019_v1, s1v2, wind_s1v2, 2019_wind1 or y2019a."""
+    if not (parts := _TWICE_NUMBERED.fullmatch(name)):
+        return None
+    if parts[7]:
+        return parts[5], f"{parts[6]}_{ord(parts[7].lower()) - ord('a') + 1}"
+    stem, first, word, second = parts.groups()[:4]
+    *head, last = re.split(r"[\s._\-]+", stem)
+    if word.lower() in _SEASON_WORDS and last.lower() in _VISIT_WORDS and last.lower() != "s":
+        return "_".join(head) or last, f"{second}_{first}"
+    if word.lower() in _VISIT_WORDS:
+        named = head and last.lower() in _SEASON_WORDS
+        return "_".join(head) if named else word if plain(stem) in (
+            "",
+            "s",
+            "season",
+        ) else stem, f"{first}_{second}"
+    return (word, f"{first}_{second}") if plain(stem) in ("", *_SEASON_WORDS) else None
+
+
 def families(names: Sequence[str]) -> list[Family]:
-    found: dict[str, list[tuple[str, int, str]]] = defaultdict(list)
+    found: dict[tuple[str, bool], list[tuple[str, int, str]]] = defaultdict(list)
     for position, name in enumerate(names):
-        if len(name) < 200 and (parts := _NUMBERED.fullmatch(name)):
-            found[plain(parts[1])].append((parts[1], position, parts[2]))
+        if len(name) >= 200:
+            continue
+        if parts := _NUMBERED.fullmatch(name):
+            found[plain(parts[1]), False].append((parts[1], position, parts[2]))
+        elif twice := _twice_numbered(name):
+            found[plain(twice[0]), True].append((twice[0], position, twice[1]))
     return [
         Family(members[0][0], [m[1] for m in members], [m[2] for m in members]) for members in found.values()
     ]
+
+
+def as_months(labels: Sequence[str]) -> list[int] | None:
+    numbers = [_MONTH_NUMBERS.get(plain(label), 0) for label in labels]
+    return numbers if all(numbers) else None
+
+
+def are_serials(labels: Sequence[str]) -> bool:
+    """Whether these are a spreadsheet's numbers for days from 1970 to 2064."""
+    return all(
+        re.fullmatch(r"[0-9]{5}(\.[0-9]+)?", label) and 25569 <= float(label) < 60000 for label in labels
+    )
+
+
+def are_iso(labels: Sequence[str]) -> bool:
+    return all(re.match(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", label) for label in labels)
 
 
 def as_years(labels: Sequence[str]) -> list[int] | None:
     if all(re.fullmatch(r"(18|19|20|21)[0-9]{2}", label) for label in labels):
         return [int(label) for label in labels]
     return None
+
+
+def starting_years(labels: Sequence[str]) -> list[int] | None:
+    """Years, or the first years of winters such as 2019/20."""
+    winters = [re.fullmatch(r"([0-9]{4})[-/_.]([0-9]{2}|[0-9]{4})", label) for label in labels]
+    if all(winter and (int(winter[1]) + 1 - int(winter[2])) % 100 == 0 for winter in winters):
+        labels = [label[:4] for label in labels]
+    return as_years(labels)
 
 
 def _in_format(labels: Sequence[str], date_format: str) -> list[datetime] | None:
@@ -101,8 +162,17 @@ def as_dates(labels: Sequence[str], date_format: str | None) -> list[datetime] |
     if date_format is not None:
         if dates := _in_format(labels, date_format):
             return dates
+        if all(len(label) < 5 for label in labels):
+            return None  # The format is meant for another column.
         fault = next(label for label in labels if not _in_format([label], date_format))
         raise DataError(f"{fault!r} is not a date in the {option('date_format', date_format)}.")
+    if labels and are_serials(labels):
+        return [datetime(1899, 12, 30) + timedelta(seconds=round(float(label) * 86400)) for label in labels]
+    if are_iso(labels):
+        try:
+            return [datetime.fromisoformat(label).replace(tzinfo=None) for label in labels]
+        except ValueError:
+            pass
     if any(len(label) < 6 or (label.isdecimal() and len(label) != 8) for label in labels):
         return None
     timed = [f"{day}{time}" for day in _DATE_FORMATS for time in ("", " %H:%M", " %H:%M:%S", "T%H:%M:%S")]
@@ -121,13 +191,13 @@ def time_order(suffixes: Sequence[str], date_format: str | None) -> list[int]:
     """Sorts by 1 to T, by years or by dates. Any other numbering, such as 991 before 001, is left alone."""
     numbers = [int(suffix) if suffix.isdecimal() else 0 for suffix in suffixes]
     keys = numbers if sorted(numbers) == list(range(1, len(numbers) + 1)) else None
-    times = keys or as_years(suffixes) or as_dates(suffixes, date_format)
+    times = keys or starting_years(suffixes) or as_dates(suffixes, date_format)
     return sorted(range(len(suffixes)), key=times.__getitem__) if times else list(range(len(suffixes)))
 
 
 def intervals_between(labels: Sequence[str], date_format: str | None) -> tuple[list[float], str] | None:
     """Unequal intervals between occasions named by years or dates, and a note on their unit."""
-    times: Sequence[float] | None = as_years(labels)
+    times: Sequence[float] | None = starting_years(labels)
     unit, meaning = 1.0, "a year"
     if times is None and (dates := as_dates(labels, date_format)):
         times = [(date - dates[0]).total_seconds() / 86400 for date in dates]

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
+import numpy as np
+
 from bnp_ecology.errors import DataError
 
 # A column's name or its position from 1; a list of them; or text such as "2-5" or "a,b".
@@ -24,13 +26,17 @@ class ReadOptions:
     skip: int | str | None = _option("how many lines stand above the table")
     sheet: str | int | None = _option("the workbook's sheet, by name or by position from 1")
     history: Columns = _option("the history columns: their stem, their names, or positions such as 2-5")
-    id: Columns = _option("the column that names the units, or 'none'")
+    id: Columns = _option("the column or columns that name the units, or 'none'")
     count: Columns = _option("the column that says how many units share a row, or 'none'")
     lost: Columns = _option("the column that marks losses on capture, or 'none'", "captures")
     unit_covariates: Columns = _option("numbered columns, or their stems, that are not visit covariates")
     occasion: Columns = _option("in a long table, the column of occasions or dates")
     result: Columns = _option("in a long table, the column that says what was seen, or 'none'")
-    season: Columns = _option("in a long table, the column of seasons, or 'none'", "occupancy")
+    season: Columns = _option("in a long table, the columns of seasons or years, or 'none'")
+    repeats: str | None = _option("in a long table, 'number' makes each repeated row a visit", "occupancy")
+    drop_missing: str | Sequence[str] | None = _option(
+        "leave out the visits or units that lack these covariates"
+    )
     date_format: str | None = _option("how dates are written, such as %d/%m/%Y")
     occasions: int | str | None = _option("the number of occasions, where a file does not show it")
     groups: int | str | Sequence[str] | None = _option("in a MARK file, the number of groups or their names")
@@ -54,7 +60,11 @@ class ReadOptions:
             if name not in known:
                 raise TypeError(f"read_{kind} has no option {name!r}. It has: {', '.join(known)}.")
         options = cls(**given)
-        for name, choices in (("format", ("wide", "long", "inp", "pao")), ("decimal", (".", ","))):
+        for name, choices in (
+            ("format", ("wide", "long", "inp", "pao")),
+            ("decimal", (".", ",")),
+            ("repeats", ("number",)),
+        ):
             if getattr(options, name) not in (None, *choices):
                 raise DataError(f"{name} must be {' or '.join(map(repr, choices))}, not {given[name]!r}.")
         return options
@@ -64,6 +74,11 @@ class ReadOptions:
         if value is not None and not (str(value).isdecimal() and len(str(value)) < 10):
             raise DataError(f"{name} must be a whole number, not {value!r}.")
         return None if value is None else int(value)
+
+    @property
+    def listed_intervals(self) -> list[Any]:
+        given = self.intervals
+        return given.replace(",", " ").split() if isinstance(given, str) else np.ravel(given).tolist()
 
     @property
     def has_header(self) -> bool | None:
@@ -76,4 +91,4 @@ class ReadOptions:
 def as_list(value: Any) -> list[str]:
     if isinstance(value, str):
         return [part.strip() for part in value.split(",")]
-    return [str(value)] if isinstance(value, int) else [str(part) for part in value]
+    return [str(part) for part in value] if np.iterable(value) else [str(value)]

@@ -12,11 +12,12 @@ import pyarrow.compute as pc
 from bnp_ecology.data import CaptureData, OccupancyData
 from bnp_ecology.data.codes import canonical
 from bnp_ecology.data.limits import check_size
+from bnp_ecology.data.occupancy import visits_by_season
 from bnp_ecology.data.validation import first_repeat
-from bnp_ecology.errors import CellError, DataError, option
+from bnp_ecology.errors import CellError, DataError, Guess, option
 from bnp_ecology.io.cells import characters_of
 from bnp_ecology.io.names import intervals_between
-from bnp_ecology.io.options import ReadOptions
+from bnp_ecology.io.options import ReadOptions, as_list
 
 
 @dataclass
@@ -35,6 +36,17 @@ class Parsed:
     seasons: list[int] | None = None
     letters_are_states: bool = False
     intervals: list[float] | None = None  # as the file states them
+    season_labels: list[str] | None = None
+    unsurveyed: list[int] = field(default_factory=list)  # occasions that only keep a gap in time
+
+    def note_equal_spacing(self, occasions: str, options: ReadOptions) -> None:
+        if options.intervals is None:
+            self.notes.append(
+                Guess(
+                    f"{occasions} were taken as equally far apart, and phi is survival from one to the next. "
+                    f"If they are not, give {option('intervals')}."
+                )
+            )
 
     def as_captures(self, options: ReadOptions) -> CaptureData:
         counts, lost, intervals, states = self.counts, self.lost, options.intervals, options.states
@@ -54,6 +66,7 @@ class Parsed:
             states = self._states()
         return self._validated(
             CaptureData,
+            drop_missing=_listed(options.drop_missing),
             counts=counts,
             lost=lost,
             intervals=intervals,
@@ -62,8 +75,26 @@ class Parsed:
         )
 
     def as_occupancy(self, options: ReadOptions) -> OccupancyData:
-        seasons = self.seasons if options.seasons is None else options.seasons
-        return self._validated(OccupancyData, counts=self.counts, seasons=seasons, detected=options.detected)
+        seasons, labels = self.seasons, self.season_labels
+        if options.seasons is not None and not (labels and as_list(options.seasons) == [str(len(labels))]):
+            seasons = options.seasons
+            given = visits_by_season(seasons, len(self.columns))
+            if labels and list(given) != self.seasons:
+                edges, named = set(np.cumsum(given)), set(np.cumsum(self.seasons or []))
+                if not (edges <= named or edges >= named):
+                    raise DataError(
+                        f"{option('seasons', options.seasons)} cuts across the table's own seasons, "
+                        f"{', '.join(labels)}, which have {self.seasons} visits. Leave the option out."
+                    )
+                labels = None
+        return self._validated(
+            OccupancyData,
+            counts=self.counts,
+            seasons=seasons,
+            season_labels=labels,
+            detected=options.detected,
+            drop_missing=_listed(options.drop_missing),
+        )
 
     def _codes(self, rows: int | None = None) -> list[str]:
         found = {canonical(cell) or "0" for column in self.columns for cell in pd.unique(column[:rows])}
@@ -110,6 +141,10 @@ class Parsed:
             raise
         data._store(_reading_notes=tuple(self.notes))
         return data
+
+
+def _listed(value: Any) -> list[str] | None:
+    return None if value is None else as_list(value)
 
 
 def split_histories(strings: pd.Series, occasions: int | None) -> list[pd.Categorical]:

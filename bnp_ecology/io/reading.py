@@ -9,10 +9,11 @@ import pandas as pd
 from bnp_ecology.data import CaptureData, OccupancyData
 from bnp_ecology.errors import DataError, DataWarning, Guess, option, warn
 from bnp_ecology.io.delimited import read_delimited
-from bnp_ecology.io.history_columns import find_history
+from bnp_ecology.io.esurge import as_plain_table
+from bnp_ecology.io.history_columns import find_history, has_history_names
 from bnp_ecology.io.long import has_long_columns, read_long
 from bnp_ecology.io.mark import looks_like_mark, read_mark
-from bnp_ecology.io.names import HISTORY_STEMS, plain
+from bnp_ecology.io.names import HISTORY_STEMS, ID_COLUMNS, plain
 from bnp_ecology.io.options import ReadOptions
 from bnp_ecology.io.parsed import Parsed
 from bnp_ecology.io.presence import read_presence
@@ -72,6 +73,8 @@ def _parse(source: Source, kind: str, options: ReadOptions) -> Parsed:
             return _read_table(_chosen_sheet(read_sheets(file, options), kind, options), kind, options)
         text = read_text(file, options.encoding)
     named = options.format or path.suffix.lower().removeprefix(".")
+    if options.format in (None, "wide") and (headed := as_plain_table(text)):
+        return _read_table(read_delimited(headed, options), kind, options)
     if named == "pao":
         return read_presence(text, kind, options)
     if named == "inp" or (options.format is None and looks_like_mark(text)):
@@ -103,11 +106,23 @@ def _chosen_sheet(sheets: dict[str, Sheet], kind: str, options: ReadOptions) -> 
     return table
 
 
+def _has_repeated_ids(table: Table, kind: str) -> bool:
+    return any(
+        plain(name) in ID_COLUMNS[kind] and not (column[:1000].is_unique and column.is_unique)
+        for name, column in zip(table.names, table.columns, strict=True)
+    )
+
+
 def _read_table(table: Table, kind: str, options: ReadOptions) -> Parsed:
     table.check_intact()
     if options.format == "long" or options.occasion is not None:
         return read_long(table, kind, options)
-    history = find_history(table, options)
+    is_long = options.format is None and options.history is None and has_long_columns(table, kind)
+    # In a table of records, a column that only looks like histories is a covariate.
+    if is_long and not has_history_names(table) and _has_repeated_ids(table, kind):
+        history = None
+    else:
+        history = find_history(table, options)
     # Numbered covariates, such as x1 and x2, do not make a long table wide.
     doubtful = history is None or (
         options.history is None and plain(history.stem) not in HISTORY_STEMS - {"x", "v"}

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bnp_ecology.errors import CellError, DataError, option
 from bnp_ecology.io import cells, lost_digits
+from bnp_ecology.io.esurge import with_numbered_occasions
 from bnp_ecology.io.names import plain
 from bnp_ecology.io.options import Columns, as_list
 
@@ -33,6 +34,7 @@ class Table:
     def __post_init__(self) -> None:
         if not self.columns or not len(self.columns[0]):
             raise DataError("there are no rows of data.")
+        self.names = with_numbered_occasions(self.names)
         first_seen: dict[str, int] = {}
         for position, name in enumerate(self.names):
             if name and first_seen.setdefault(name, position) != position:

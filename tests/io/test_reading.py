@@ -185,7 +185,8 @@ def test_a_history_of_zeros_names_its_row(captures):
 
 
 def test_long_tables_fill_missing_rows_by_their_kind(read, captures):
-    animals = captures("id,occasion,sex,effort\na,1,F,5\na,4,F,7\nb,2,M,6\nb,4,M,7\na,4,F,7\n")
+    with pytest.warns(be.DataWarning, match="surveys with no capture"):
+        animals = captures("id,occasion,sex,effort\na,1,F,5\na,4,F,7\nb,2,M,6\nb,4,M,7\na,4,F,7\n")
     assert animals.y.tolist() == [[1, 0, 0, 1], [0, 1, 0, 1]]
     assert animals.covariates["sex"].tolist() == ["F", "M"]
     np.testing.assert_array_equal(animals.visit_covariates["effort"], [[5, 6, NAN, 7]])

@@ -185,6 +185,7 @@ def table_text(seed):
 )
 @settings(max_examples=300)
 @given(seed=seeds)
+@pytest.mark.filterwarnings("ignore::bnp_ecology.errors.DataWarning")
 def test_damaged_files_give_data_or_data_error(folder, name, write, seed):
     (folder / name).write_bytes(damaged(np.random.default_rng(seed), write(seed)[0].encode()))
     for reader in (be.read_captures, be.read_occupancy):
