@@ -15,7 +15,7 @@ from bnp_ecology.models.specification import Specification
 from bnp_ecology.numerics.compiled import callback
 from bnp_ecology.numerics.lanes import LANES
 from bnp_ecology.sampling.collapsed import state
-from bnp_ecology.sampling.collapsed.arrangement import arrange
+from bnp_ecology.sampling.collapsed.arrangement import Arrangement, arrange
 from bnp_ecology.sampling.collapsed.directions import find_directions
 from bnp_ecology.sampling.collapsed.layout import Layout, has_many_parameters
 from bnp_ecology.sampling.collapsed.mixture_kernel import mixture_kernel, outer_gradient_kernel
@@ -141,66 +141,74 @@ def _mixture_settings(specification: Specification, mixing: Mixing) -> dict[str,
     }
 
 
-def _kernel_settings(columns: Columns, uses_gradient: bool, inner: bool) -> dict[str, float]:
+def _kernel_settings(arranged: Arrangement, uses_gradient: bool, inner: bool) -> dict[str, float]:
+    columns, shape = arranged.columns, (arranged.columns.parts, arranged.entries < len(arranged.rows))
     return {
         "prepare": columns.prepare.address,
         "column": columns.column.address,
+        "mixture": mixture_kernel(*shape).address,
         "unprepare": columns.unprepare().address if uses_gradient and columns.unprepare else 0,
         "gradient": columns.gradient().address if uses_gradient and inner and columns.gradient else 0,
+        "outer_gradient": outer_gradient_kernel(*shape).address if uses_gradient and not inner else 0,
+        "glide": 0,  # a chain fills it in, since compiling it takes the types of a chain's arrays
         "parts": columns.parts,
         "scaled": not columns.shared,
         "inner": inner,
     }
 
 
-def pose(specification: Specification) -> Problem:
-    mixing, pool, process = _checked_mixing(specification), specification.pool, specification.process
-    order, rows, columns, own, owners, entries = arrange(specification, mixing)
-    y, counts = specification.histories[rows], np.where(order < 0, 0, pool.counts[order])
-    uses_gradient = has_many_parameters(specification, mixing)
-    layout = Layout(specification, mixing, columns.outer)
-    strips, inner = Strips(layout, columns, rows), layout.outer < len(layout.priors)
+def _layout_settings(layout: Layout, strips: Strips) -> dict[str, float]:
+    of_strips = ("coefficient_strips", "outer_strips", "eta_start", "eta_end")
+    return {"outer": layout.outer, "grid_start": layout.grid_start} | {
+        name: getattr(strips, name) for name in of_strips
+    }
 
-    information = float(counts[(y > 0).any(axis=1)].sum())
-    settings = _mixture_settings(specification, mixing) | _kernel_settings(columns, uses_gradient, inner)
-    settings |= {
-        name: getattr(strips, name) for name in ("coefficient_strips", "outer_strips", "eta_start", "eta_end")
-    }
-    settings |= {
-        "outer": layout.outer,
-        "grid_start": layout.grid_start,
-        "information": information,
-        "glide": 0,
-    }
-    settings["mixture"] = mixture_kernel(columns.parts, entries < len(y)).address
-    settings["outer_gradient"] = (
-        outer_gradient_kernel(columns.parts, entries < len(y)).address if uses_gradient and not inner else 0
-    )
-    # With a floor or a ceiling, some atom would cross it in too many trajectories.
-    settings["shifts"] = inner and mixing.kind != GRID and specification.priors["p"].bounds == (0, 1)
+
+def _group_records(layout: Layout, columns: Columns) -> np.ndarray:
     groups = [
         (len(g.terms), g.levels, g.spreads, g.partials, g.start, g.parameter in columns.outer)
         for g in layout.groups
     ]
+    return np.array(groups, state.GROUP)
+
+
+def pose(specification: Specification) -> Problem:
+    mixing = _checked_mixing(specification)
+    order, rows, columns, pooled, owners, entries = arranged = arrange(specification, mixing)
+    y, counts = specification.histories[rows], np.where(order < 0, 0, specification.pool.counts[order])
+    layout, uses_gradient = (
+        Layout(specification, mixing, columns.outer),
+        has_many_parameters(specification, mixing),
+    )
+    strips, inner = Strips(layout, columns, rows), layout.outer < len(layout.priors)
+    information = float(counts[(y > 0).any(axis=1)].sum())
+
+    settings = _mixture_settings(specification, mixing) | _kernel_settings(arranged, uses_gradient, inner)
+    settings |= _layout_settings(layout, strips) | {"information": information}
+    # With a floor or a ceiling, some atom would cross it in too many trajectories.
+    settings["shifts"] = inner and mixing.kind != GRID and specification.priors["p"].bounds == (0, 1)
+    table = _aligned(columns.table)
     target = state.Target(
         np.array([tuple(settings[name] for name in state.SETTINGS.names or ())], state.SETTINGS),
         _aligned(counts),
         columns.shape.astype(np.int64),
-        table := _aligned(columns.table),
-        own.shape.astype(np.int64),
-        table if own is columns else _aligned(own.table),
+        table,
+        pooled.shape.astype(np.int64),
+        table if pooled is columns else _aligned(pooled.table),
         owners,
-        _chances(process.chances(y), counts),
+        _chances(specification.process.chances(y), counts),
         layout.records,
         strips.coefficient_priors,
         strips.strips,
         strips.values,
         strips.sources,
-        np.array(groups, state.GROUP),
+        _group_records(layout, columns),
         *find_directions(layout, mixing),
     )
-    plan = _plan(mixing, columns, uses_gradient, information)
-    powers = _powers(mixing, information, layout.size)
+    plan, powers = (
+        _plan(mixing, columns, uses_gradient, information),
+        _powers(mixing, information, layout.size),
+    )
     return Problem(
-        specification, layout, mixing, columns, target, order, entries, own.cost, strips.size, plan, powers
+        specification, layout, mixing, columns, target, order, entries, pooled.cost, strips.size, plan, powers
     )
