@@ -24,6 +24,7 @@ class Histories:
     ids: pd.Index | None
     occasions: tuple[str, ...]
     source: str
+    _id_name: str  # of the column that the ids came from, for formulas
     _covariates: pd.DataFrame
     _visit_covariates: dict[str, np.ndarray]
     _reading_notes: tuple[str, ...]
@@ -53,6 +54,7 @@ class Histories:
             ids=None if ids is None else validation.checked_labels(ids, rows, "ids", "rows"),
             occasions=tuple(map(str, validation.checked_labels(names, width, "occasions", "columns"))),
             source="",
+            _id_name=str(getattr(ids, "name", None) or ""),
             _covariates=validation.checked_covariates(covariates, rows),
             _visit_covariates=validation.checked_visit_covariates(visit_covariates, histories.shape),
             _reading_notes=(),

@@ -273,12 +273,12 @@ def read_long(table: Table, kind: str, options: ReadOptions) -> Parsed:
         )
     if options.count not in (None, "none"):
         raise DataError(f"a long table has one unit for each id, so it takes no {option('count')}.")
-    unit, ids = units_of_rows(joined_ids(table, id_columns), table.notes)
+    unit, ids = units_of_rows(labels := joined_ids(table, id_columns), table.notes)
     note_similar_ids(ids, table.notes)
     if options.id is None and len(ids) == len(unit):
         _check_ids_repeat(table, id_columns[0], kind)
     taken: list[Any] = [*id_columns, *time_columns]
-    parsed = Parsed([], table.place, table.notes, ids=ids)
+    parsed = Parsed([], table.place, table.notes, ids=ids.rename(labels.name))
     times = read_times(table, time_columns[-1], options, "occasion")
     periods = [read_times(table, position, options, "season") for position in time_columns[:-1]]
     periods = periods or _periods(table, kind, times, unit, taken, options)

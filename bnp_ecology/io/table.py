@@ -221,4 +221,4 @@ class Table:
                 f"Fill it in, or name another column as {option('id')}."
                 + (" If this row gives units of measurement, remove it." if pd.isna(ids[0]) else "")
             )
-        return ids
+        return ids.rename(self.names[position])

@@ -51,6 +51,7 @@ def to_dataset(specification: Specification) -> xr.Dataset:
         "design": data._design(),
         "covariates": covariates,
         "source": data.source,
+        "id_name": data._id_name,
         "notes": data._reading_notes + data._own_notes,
     }
     text = json.dumps(description)
@@ -109,10 +110,6 @@ def from_dataset(dataset: xr.Dataset) -> Specification:
     process = processes[description["process"]]
     form = forms[description["form"]["name"]](**description["form"]["options"])
     priors = {name: _restored_prior(**prior) for name, prior in description["priors"].items()}
-    return Specification(
-        process,
-        _data_from(dataset, description, process.data_class),
-        form,
-        priors,
-        restored_formulas(description),
-    )
+    data = _data_from(dataset, description, process.data_class)
+    data._store(_id_name=description.get("id_name", ""))
+    return Specification(process, data, form, priors, restored_formulas(description))

@@ -212,11 +212,21 @@ def test_levels_are_labelled_in_full():
     assert found.coords["psi_route_effect_level"] == ["1200001", "1200002", "1200003"]
 
 
-@pytest.mark.parametrize("name", ["site", "id"])
+@pytest.mark.parametrize("name", ["site", "pond"])
 def test_the_id_is_a_factor(name):
     ids = pd.Index([f"s{unit}" for unit in UNIT], name="pond")
     specification = specification_of(be.occupancy_model(sites(ids), ONE_P, p=f"~ (1 | {name})"))
     assert record.from_dataset(record.to_dataset(specification)).coords[f"p_{name}_effect_level"] == list(ids)
+
+
+@pytest.mark.parametrize(
+    "text", ["pond,y1,y2\na,1,0\nb,0,0\n", "pond,visit,detected\na,1,1\na,2,0\nb,1,0\nb,2,0\n"]
+)
+def test_the_id_column_of_a_file_keeps_its_name(text, tmp_path):
+    (tmp_path / "ponds.csv").write_text(text)
+    options = {"id": "pond"} | ({"occasion": "visit"} if "visit" in text else {})
+    model = be.occupancy_model(be.read_occupancy(tmp_path / "ponds.csv", **options), ONE_P, p="~ (1 | pond)")
+    assert model.coords["p_pond_effect_level"] == ("a", "b")
 
 
 def test_new_rows(quick_fit):

@@ -61,7 +61,7 @@ def lookup(
         raise DataError(
             f"{about}, but {selector}() is for a visit covariate. Write {as_typed(column)} alone."
         )
-    if name in _names_of_id(data):
+    if name in (data._id_name, data.unit_noun, "id", "unit"):
         return _identity(data, about)
     known = [*units, *(visits if parameter.steps else ()), *built_in]
     hint = "".join(f" Did you mean {close!r}?" for close in difflib.get_close_matches(column, known, 1))
@@ -69,10 +69,6 @@ def lookup(
         f"{about}, which the data do not have. It may use: {', '.join(known) or 'no covariate'}; "
         f"and {data.unit_noun}, for the {data.unit_noun} itself.{hint}"
     )
-
-
-def _names_of_id(data: Histories) -> tuple[str, ...]:
-    return (data.unit_noun, "id", "unit")
 
 
 def _identity(data: Histories, about: str) -> Variable:
