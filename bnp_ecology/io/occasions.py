@@ -114,7 +114,8 @@ def enclosing_periods(table: Table, inner: Times, unit: np.ndarray, taken: Seque
     """Columns such as the year, in each of whose values the inner numbers start again. The longest first."""
     if inner.dates or names.as_years(inner.labels):
         return []
-    plain, found, cell = list(map(names.plain, table.names)), [], inner.rank
+    plain, cell = list(map(names.plain, table.names)), inner.rank
+    found: list[int] = []
     for position in (plain.index(name) for name in _PERIOD_COLUMNS if name in plain):
         if position in taken:
             continue

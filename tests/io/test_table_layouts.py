@@ -164,6 +164,14 @@ def test_dates_are_numbers_in_every_layout(sites, first, second, day):
         same(sites(rows).visit_covariates["date"], [[day, day + 14]])
 
 
+@pytest.mark.parametrize("date", ["15{}", "2020-06-1{}"])
+def test_a_date_has_one_slope(sites, date):
+    rows = [f"s{day % 3},{date.format(day)},{day % 2}" for day in range(9)]
+    data = sites(" / ".join(["site,date,detected", *rows]))
+    terms = be.occupancy_model(data, be.Homogeneous(), p="~ scale(date)").coords["p_term"]
+    assert [term for term in terms if "date" in term] == ["scale(date)"]
+
+
 def test_dates_in_workbooks_and_frames(tmp_path):
     frame = pd.DataFrame({"site": "a", "date": pd.to_datetime(["2020-06-01", "2020-06-15"]), "y": [0, 1]})
     frame.to_excel(tmp_path / "a.xlsx", index=False)
