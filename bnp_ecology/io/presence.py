@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from bnp_ecology.data.limits import check_size
 from bnp_ecology.errors import DataError, plural
-from bnp_ecology.io.cells import as_labels, as_text, is_missing, is_number
+from bnp_ecology.io.cells import as_labels, is_missing, is_number
+from bnp_ecology.io.covariates import read_stacked
 from bnp_ecology.io.delimited import single_spaced, split_columns
 from bnp_ecology.io.options import ReadOptions
 from bnp_ecology.io.parsed import Parsed
@@ -22,8 +23,8 @@ _NUMBER = r"[0-9]{1,15}"
 class _Lines:
     """The lines that are not blank, taken in order."""
 
-    def __init__(self, text: Text, decimal: str | None) -> None:
-        self.content, self.decimal = single_spaced(text.content.replace(b'"', b"")) + b"\n", decimal
+    def __init__(self, text: Text, options: ReadOptions) -> None:
+        self.content, self.options = single_spaced(text.content.replace(b'"', b"")) + b"\n", options
         self.text, self.notes = text, list(text.notes)
         ends = np.flatnonzero(np.frombuffer(self.content, np.uint8) == ord("\n"))
         starts = np.r_[0, ends[:-1] + 1]
@@ -88,7 +89,9 @@ class _Lines:
             )
         if len(columns[0]) != rows:
             raise DataError(f"row {numbers[0]}: {what} should have {rows} rows, but some are blank.")
-        return Table([""] * width, columns, lambda row: f"row {numbers[row]}", False, [], self.decimal)
+        return Table(
+            [""] * width, columns, lambda row: f"row {numbers[row]}", False, [], self.options.decimal
+        )
 
     def covariates(self, rows: int, width: int, kind: str) -> dict[str, Any]:
         found = {}
@@ -99,11 +102,8 @@ class _Lines:
             if name in found:
                 raise DataError(f"{self.place}: a second covariate is named {name[:40]!r}. Rename it.")
             block = self.block(rows, width, f"the covariate {name[:40]!r}")
-            columns = [block.covariate(position) for position in range(width)]
-            if not all(isinstance(column, np.ndarray) for column in columns):
-                columns = [as_text(column).to_numpy(object, na_value=None) for column in block.columns]
+            found[name] = read_stacked(block, range(width), self.options)
             self.notes += [f"In the covariate {name[:40]!r}: {note}" for note in block.notes[:1]]
-            found[name] = np.column_stack(columns)
         return found
 
 
@@ -157,7 +157,7 @@ def read_presence(text: Text, kind: str, options: ReadOptions) -> Parsed:
         raise DataError(
             "this seems to be a PRESENCE file of sites, not of marked animals. Read it as occupancy data."
         )
-    lines = _Lines(text, options.decimal)
+    lines = _Lines(text, options)
     sizes = lines.matching(
         r"([1-9][0-9]{0,14})[ ,]+([1-9][0-9]{0,14})", "the numbers of sites and of surveys"
     )

@@ -68,6 +68,11 @@ class Table:
             if lost_digits.holds_ids(name):
                 what, row = "id", lost_digits.first_rounded_id(column)
             elif lost_digits.holds_histories(name, column):
+                if plain(name) in ("ch", "history") and str(column.iloc[0]).strip() == "":
+                    raise DataError(
+                        f"{self.place(0, position)}: the history is missing. "
+                        "Fill it in; or if this row gives units of measurement, remove it."
+                    )
                 what, row = "history", lost_digits.first_rounded_history(column)
             else:
                 continue

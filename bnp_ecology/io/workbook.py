@@ -1,6 +1,7 @@
 """Excel workbooks."""
 
 import datetime
+import re
 import unicodedata
 import warnings
 import zipfile
@@ -168,6 +169,8 @@ def sheet_table(name: str, sheet: Sheet, options: ReadOptions) -> Table:
     body, numbers = padded[heading.first_data_row :], numbers[heading.first_data_row :]
     if not body:
         raise DataError(f"sheet {name!r} has no rows of data.")
+    if width == 1 and all(re.search(r"[^\W\d]{2} [^\W\d]{2}", row[0]) for row in body[:1] + body[-1:]):
+        raise DataError(f"sheet {name!r} holds sentences, and no table.")
     filled, fault = fill_merged(body, numbers, heading.names, sheet.merges)
     notes = [f"Merged cells, such as {filled[0]}, gave their value to each of their rows."] if filled else []
     cells = list(zip(*body, strict=True))

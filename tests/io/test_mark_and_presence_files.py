@@ -118,3 +118,8 @@ def test_presence_text_covariates(pao):
     assert "row 7 has '6m'" in repr(pao("2\t2/1\t0/0\t-/1/elev/5/6m/0"))
     with pytest.raises(be.DataError, match="row 6: it has 2 values"):
         pao("2\t2/1\t0/0\t-/1/elev/5 120/6/0")
+
+
+def test_presence_dates_are_days(pao):
+    data = pao("1\t2/1\t0/0/1/day/1970-01-11\t1970-02-01")
+    assert data.visit_covariates["day"].tolist() == [[10, 31]]

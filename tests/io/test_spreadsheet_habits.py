@@ -167,3 +167,15 @@ def test_a_row_of_totals_is_not_a_site(csv):
 def test_accents_have_one_spelling_in_a_workbook(xlsx):
     rows = [["site", "visit", "y"], ["\u00c9tang", 1, 0], ["E\u0301tang", 2, 1]]
     assert be.read_occupancy(xlsx(rows)).y.tolist() == [[0, 1]]
+
+
+def test_a_sheet_of_notes_is_passed_over(xlsx):
+    assert (
+        be.read_occupancy(xlsx(SITES, other=[["Read me"], ["Surveyed in May"], ["Ask Ann first"]])).n_units
+        == 2
+    )
+
+
+def test_a_row_of_units_above_history_strings(csv):
+    with pytest.raises(be.DataError, match=r"row 2, column 'ch'.*units of measurement"):
+        be.read_captures(csv("ch,mass / ,g / 101,12 / 011,13"))
