@@ -4,8 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from bnp_ecology.data.alignment import Alignment
 from bnp_ecology.data.codes import NO_SURVEY, Coding
+from bnp_ecology.data.dates import holds_durations
 from bnp_ecology.data.dropping import leave_out_missing
 from bnp_ecology.data.histories import Histories
 from bnp_ecology.data.validation import one_for_each, read_only
@@ -22,6 +25,10 @@ def last_captures(histories: np.ndarray) -> np.ndarray:
 
 class CaptureData(Histories):
     """Capture histories: one row an animal, one column an occasion.
+
+    Labelled arguments (pandas or xarray) are paired with ``y``, ``ids`` and ``occasions`` by label, and
+    refused if the labels differ or repeat. Lists, arrays and a default index are paired by position.
+    Dates become days since 1970-01-01, and durations days. docs/api.md has the rules in full.
 
     Parameters
     ----------
@@ -79,7 +86,8 @@ class CaptureData(Histories):
             coding = Coding.of_states(states)
         else:
             raise DataError(f"give {option('detected')} or {option('states')}, not both.")
-        super().__init__(y, coding, counts, ids, occasions, covariates, visit_covariates)
+        alignment = Alignment(y, ids, occasions)
+        super().__init__(y, coding, counts, alignment, covariates, visit_covariates)
         if self.n_occasions < 2:
             raise DataError("there is 1 occasion, and survival needs at least 2: nothing can be recaptured.")
         never_caught = np.flatnonzero(~(self.histories > 0).any(axis=1))
@@ -89,6 +97,8 @@ class CaptureData(Histories):
                 "if the rows are sites, read them as occupancy data.",
                 int(never_caught[0]),
             )
+        lost = alignment.rows.arranged(lost, "lost")
+        intervals = alignment.intervals.arranged(intervals, "intervals")
         self._store(
             lost=read_only(_checked_losses(lost, len(self.counts))),
             intervals=read_only(checked_intervals(intervals, self.n_occasions)),
@@ -166,7 +176,7 @@ def _checked_losses(lost: Any, rows: int) -> np.ndarray:
     if lost is None:
         return np.zeros(rows, bool)
     flags = one_for_each(lost, rows, "lost", "rows")
-    faults = np.flatnonzero(~np.isin(flags, (0, 1)))
+    faults = np.flatnonzero(~pd.Series(flags).isin((0, 1, False, True)))
     if faults.size:
         raise CellError(f"lost must be true or false, not {flags[faults[0]]}.", int(faults[0]))
     return flags.astype(bool)
@@ -178,6 +188,11 @@ def checked_intervals(intervals: Any, occasions: int) -> np.ndarray:
     if isinstance(intervals, str):
         intervals = intervals.replace(",", " ").split()
     given = one_for_each(intervals, occasions - 1, option("intervals"), f"gaps between {occasions} occasions")
+    if holds_durations(pd.Series(given)) or given.dtype.kind == "M":
+        raise DataError(
+            "intervals takes numbers, since they set the unit of time of phi. For survival over a year, "
+            "divide the durations by pd.Timedelta(days=365.25)."
+        )
     try:
         lengths = given.astype(float)
     except (TypeError, ValueError):

@@ -1,7 +1,7 @@
 """What capture histories and detection histories have in common."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bnp_ecology.data import validation
+from bnp_ecology.data.alignment import Alignment
 from bnp_ecology.data.codes import NO_SURVEY, Coding
 from bnp_ecology.data.validation import read_only
 from bnp_ecology.errors import DataError
@@ -35,18 +36,16 @@ class Histories:
         y: Any,
         coding: Coding,
         counts: Any,
-        ids: Any,
-        occasions: Sequence[Any] | None,
+        alignment: Alignment,
         covariates: Any,
         visit_covariates: Any,
     ) -> None:
         histories = coding.encode(validation.history_columns(y))
         rows, width = histories.shape
-        if isinstance(y, pd.DataFrame):
-            if ids is None and not isinstance(y.index, pd.RangeIndex):
-                ids = y.index
-            if occasions is None and not isinstance(y.columns, pd.RangeIndex):
-                occasions = list(y.columns)
+        ids, occasions = alignment.ids, alignment.occasions
+        counts = alignment.rows.arranged(counts, "counts")
+        covariates = alignment.covariates(covariates)
+        visit_covariates = alignment.visit_covariates(visit_covariates)
         names = range(1, width + 1) if occasions is None else occasions
         self._store(
             histories=read_only(histories),

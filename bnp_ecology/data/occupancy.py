@@ -5,16 +5,24 @@ from typing import Any
 
 import numpy as np
 
+from bnp_ecology.data.alignment import Alignment
 from bnp_ecology.data.codes import NO_SURVEY, Coding
 from bnp_ecology.data.dropping import leave_out_missing
 from bnp_ecology.data.histories import Histories
 from bnp_ecology.data.limits import check_size
-from bnp_ecology.data.validation import checked_labels
+from bnp_ecology.data.seasons import Seasons, asked_seasons, named_seasons, numbered, visits_by_season
+from bnp_ecology.data.validation import read_only
 from bnp_ecology.errors import CellError, DataError, option, plural
+
+__all__ = ["OccupancyData", "visits_by_season"]
 
 
 class OccupancyData(Histories):
     """Detection histories: one row a site, one column a visit.
+
+    Labelled arguments (pandas or xarray) are paired with ``y``, ``ids`` and ``occasions`` by label, and
+    refused if the labels differ or repeat. Lists, arrays and a default index are paired by position.
+    Dates become days since 1970-01-01, and durations days. docs/api.md has the rules in full.
 
     Parameters
     ----------
@@ -31,7 +39,8 @@ class OccupancyData(Histories):
     detected : list, optional
         The codes that mean a detection, if not just 1.
     seasons : int or list of int, optional
-        For the dynamic model: the number of equal seasons, or the number of visits in each.
+        For the dynamic model: the number of equal seasons, or the number of visits in each. Columns with
+        names such as ``y2019_1`` go to the season that they name, and need no ``seasons``.
     season_labels : sequence, optional
         Names of the seasons, such as their years. By default 1, 2, ...
     drop_missing : list of str, optional
@@ -58,16 +67,36 @@ class OccupancyData(Histories):
         drop_missing: str | Sequence[str] | None = None,
     ) -> None:
         coding = Coding.of_detections(detected)
-        super().__init__(y, coding, counts, ids, occasions, covariates, visit_covariates)
-        if seasons is None and season_labels is not None:
-            seasons = len(season_labels)
-        sizes = visits_by_season(seasons, self.n_occasions)
-        labels = numbered(len(sizes)) if season_labels is None else season_labels
-        self._store(
-            seasons=sizes,
-            season_labels=tuple(map(str, checked_labels(labels, len(sizes), "season_labels", "seasons"))),
-        )
+        super().__init__(y, coding, counts, Alignment(y, ids, occasions), covariates, visit_covariates)
+        unasked = seasons is None and season_labels is None and occasions is None
+        named = named_seasons(self.occasions) if unasked else None
+        self._arrange(named or asked_seasons(self.occasions, seasons, season_labels))
+        if named:
+            note = f"{SEASONS_FROM_NAMES}: {', '.join(named.labels)}. For one season, give seasons=1."
+            self._store(_own_notes=(note,))
         leave_out_missing(self, drop_missing)
+
+    def _arrange(self, seasons: Seasons) -> None:
+        self._store(seasons=seasons.sizes, season_labels=seasons.labels)
+        order = seasons.order
+        if order is None or np.array_equal(order, np.arange(self.n_occasions)):
+            return
+
+        def arranged(cells: np.ndarray, missing: Any) -> np.ndarray:
+            return read_only(np.ascontiguousarray(np.where(order < 0, missing, cells[:, order])))
+
+        labels = np.repeat(seasons.labels, seasons.sizes)
+        self._store(
+            histories=arranged(self.histories, np.int8(NO_SURVEY)),
+            occasions=tuple(
+                f"{label} (not surveyed)" if visit < 0 else self.occasions[visit]
+                for visit, label in zip(order, labels, strict=True)
+            ),
+            _visit_covariates={
+                name: arranged(cells, np.nan if cells.dtype == float else None)
+                for name, cells in self._visit_covariates.items()
+            },
+        )
 
     @classmethod
     def from_counts(cls, counts: Sequence[int]) -> "OccupancyData":
@@ -92,7 +121,9 @@ class OccupancyData(Histories):
         return len(self.seasons) > 1
 
     def _require_design(self, several: bool) -> None:
-        if len(self.seasons) > 1 and not several:
+        # Seasons that nobody asked for do not stand in the way of a model of one season.
+        asked = not any(note.startswith(SEASONS_FROM_NAMES) for note in self._reading_notes + self._own_notes)
+        if len(self.seasons) > 1 and asked and not several:
             raise DataError(
                 f"these data have {len(self.seasons)} seasons, and this model takes one. Fit them with the "
                 "dynamic model: dynamic_occupancy_model (bnp-ecology ... dynamic)."
@@ -129,29 +160,5 @@ class OccupancyData(Histories):
         }
 
 
+SEASONS_FROM_NAMES = "The names of the columns gave the seasons"
 ORDER_UNKNOWN = "Made from counts of detections: the order of the visits is not known."
-
-
-def numbered(seasons: int) -> tuple[str, ...]:
-    return tuple(str(season + 1) for season in range(seasons))
-
-
-def visits_by_season(seasons: int | str | Sequence[int] | None, visits: int) -> tuple[int, ...]:
-    if seasons is None:
-        return (visits,)
-    given = seasons.split(",") if isinstance(seasons, str) else np.ravel(seasons).tolist()
-    if not given or not all(str(size).strip().isdecimal() and int(size) > 0 for size in given):
-        raise DataError(f"{option('seasons')} takes positive whole numbers, but got {seasons!r}.")
-    sizes = tuple(int(size) for size in given)
-    if len(sizes) == 1:
-        if visits % sizes[0]:
-            raise DataError(
-                f"{visits} visits do not divide into {sizes[0]} equal seasons. "
-                f"Give the number of visits in each, as in {option('seasons', [3, 3, 2])}."
-            )
-        return (visits // sizes[0],) * sizes[0]
-    if sum(sizes) != visits:
-        raise DataError(
-            f"{option('seasons')} adds up to {sum(sizes)} visits, but the histories have {visits}."
-        )
-    return sizes

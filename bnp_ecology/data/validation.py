@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bnp_ecology.data.dates import as_days, duration_in_days, holds_dates, holds_durations
+from bnp_ecology.data.labels import is_xarray
 from bnp_ecology.data.limits import MAX_UNITS, check_size
 from bnp_ecology.errors import CellError, DataError
 
@@ -20,6 +21,8 @@ def read_only(array: np.ndarray) -> np.ndarray:
 
 def history_columns(y: Any) -> list[Any]:
     """The columns of an array, a DataFrame, a list of rows or a list of history strings."""
+    if is_xarray(y):
+        y = np.asarray(y)
     if isinstance(y, pd.DataFrame):
         shape = y.shape
         columns = [y.iloc[:, position] for position in range(shape[1])]
@@ -68,6 +71,8 @@ def checked_counts(counts: Any, rows: int) -> np.ndarray:
     if counts is None:
         return np.ones(rows, np.int64)
     given = one_for_each(counts, rows, "counts", "rows")
+    if given.dtype.kind in "mM":
+        raise DataError("counts takes numbers of units, not dates or durations.")
     numbers = (
         given
         if given.dtype.kind in "if"
@@ -128,14 +133,14 @@ def _plain_column(values: Any) -> pd.Series:
         isinstance(cell, Real | Decimal | np.bool_) for cell in column.dropna()
     ):
         return column.where(column.notna(), np.nan).astype(float)
-    if pd.api.types.is_numeric_dtype(column):
+    if pd.api.types.is_numeric_dtype(column) or column.dtype.kind == "b":
         return pd.Series(column.to_numpy(float, na_value=np.nan, copy=True))
     return column.astype("str")
 
 
-def checked_covariates(covariates: Any, rows: int) -> pd.DataFrame:
+def checked_covariates(covariates: Sequence[tuple[Any, Any]], rows: int) -> pd.DataFrame:
     columns = {}
-    for name, values in () if covariates is None else covariates.items():
+    for name, values in covariates:
         if str(name) in columns:
             raise DataError(f"two covariates are named {name!r}. Rename one.")
         if np.shape(values) != (rows,):
@@ -144,10 +149,14 @@ def checked_covariates(covariates: Any, rows: int) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.RangeIndex(rows))
 
 
-def checked_visit_covariates(covariates: Any, shape: Sequence[int]) -> dict[str, np.ndarray]:
+def checked_visit_covariates(
+    covariates: Sequence[tuple[Any, Any]], shape: Sequence[int]
+) -> dict[str, np.ndarray]:
     """Each as a (row, occasion) array, or (1, occasion) where all units share it."""
     checked = {}
-    for name, values in () if covariates is None else covariates.items():
+    for name, values in covariates:
+        if str(name) in checked:
+            raise DataError(f"two visit covariates are named {name!r}. Rename one.")
         array = values.to_numpy() if isinstance(values, pd.DataFrame) else values
         if not isinstance(array, np.ndarray):
             array = np.array(array, dtype=object)

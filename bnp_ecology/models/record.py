@@ -87,8 +87,10 @@ def _data_from(dataset: xr.Dataset, description: dict[str, Any], data_class: Any
     codes = dataset["histories"].values
     labels = data_class._code_labels(description["design"])
     columns = {position: pd.Categorical.from_codes(column, labels) for position, column in enumerate(codes.T)}
+    # The seasons are those that were fitted, whatever the names of the occasions suggest.
+    occasions = tuple(options.pop("occasions"))
     data = data_class(pd.DataFrame(columns), **options)
-    data._store(source=description["source"], _reading_notes=tuple(description["notes"]))
+    data._store(occasions=occasions, source=description["source"], _reading_notes=tuple(description["notes"]))
     return data
 
 

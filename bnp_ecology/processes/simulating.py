@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnp_ecology.data import Histories
+from bnp_ecology.data.labels import Occasions, in_one_order
 from bnp_ecology.data.limits import check_size
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.process import Inputs, Process
@@ -48,6 +49,18 @@ def probabilities(values: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
     return array
 
 
+def by_row(values: Any) -> tuple[Any, int]:
+    """For ``in_one_order``: only a table has rows, since a series broadcasts along the other axis."""
+    return values, 0 if np.ndim(values) > 1 else 1
+
+
+def require_one_order_in_time(**tables: Any) -> None:
+    """Steps in time cannot be aligned, since nothing says whose order is that of time."""
+    steps = Occasions("steps", None, owner="time")
+    for name, values in tables.items():
+        steps.arranged(values, name, min(1, max(np.ndim(values) - 1, 0)))
+
+
 def simulate(
     process: Process,
     template: np.ndarray,
@@ -56,6 +69,8 @@ def simulate(
     weights: Any,
     random_seed: Any,
 ) -> np.ndarray:
+    if np.ndim(p) < 2:
+        p, weights = in_one_order("groups", p=(p, 0), weights=(weights, 0))
     if np.ndim(p) == 2:
         detection = probabilities(p, "p", template.shape)[..., None]
     else:

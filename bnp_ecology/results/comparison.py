@@ -7,8 +7,10 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from bnp_ecology.data.labels import positions_in
 from bnp_ecology.errors import DataError
 from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.models.specification import Specification
 from bnp_ecology.results.criteria import waic_scores
 from bnp_ecology.results.opened import OpenedFit
 from bnp_ecology.results.summaries import headline_estimate
@@ -18,11 +20,28 @@ def compare(fits: Mapping[str, xr.DataTree], *, model: Mapping[str, pm.Model] | 
     """The paper's table: each fit's ``phi`` or ``psi`` and both WAICs, on the deviance scale.
 
     Lower is better. ``delta`` is the marginal WAIC above the best, and ``delta_se`` its standard error.
+    Units are paired by their ids, where both fits have them.
     For results of ``pm.sample``, ``model`` maps their names to their models.
     """
     if not isinstance(fits, Mapping) or isinstance(fits, xr.DataTree) or not fits:
         raise DataError('compare takes fits by name, as in compare({"NP": one, "FM2": another}).')
+    if model is not None and (not isinstance(model, Mapping) or not set(model) <= set(fits)):
+        raise DataError(f"model= takes models by the names of the fits: {', '.join(map(repr, fits))}.")
     return comparison_of((name, OpenedFit(fit, (model or {}).get(name))) for name, fit in fits.items())
+
+
+def _paired_units(one: Specification, reference: Specification) -> np.ndarray | slice | None:
+    """The units of ``one`` in the order of ``reference``. None if their data differ."""
+    order: np.ndarray | slice = slice(None)
+    if one.process.name != reference.process.name or one.n_units != reference.n_units:
+        return None
+    if one.data.ids is not None and reference.data.ids is not None:
+        found = positions_in(one.units, reference.units)
+        # Ids that have nothing in common are two namings, and say nothing against the order.
+        if found is None and one.units.astype(str).isin(reference.units.astype(str)).any():
+            return None
+        order = order if found is None else found
+    return order if np.array_equal(one.observed[order], reference.observed) else None
 
 
 def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
@@ -31,16 +50,19 @@ def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
     for name, opened in fits:
         posterior = opened.posterior
         reference = reference or (name, posterior)
-        specification, other = posterior.specification, reference[1].specification
-        if specification.process.name != other.process.name or not np.array_equal(
-            specification.observed, other.observed
-        ):
+        specification = posterior.specification
+        paired = _paired_units(specification, reference[1].specification)
+        if paired is None:
             raise DataError(
-                f"{name!r} and {reference[0]!r} were fitted to different data, so their WAICs do not compare."
+                f"{name!r} and {reference[0]!r} were fitted to different data, "
+                "so their WAICs do not compare. "
+                "Fit both to the same units and visits; if only their order differs, give both the same ids."
             )
         headline = specification.process.headline
         scores = waic_scores(posterior.affordable())
-        pointwise[name] = -2 * (scores["marginal"].fit - scores["marginal"].penalty)[specification.unit_index]
+        pointwise[name] = (
+            -2 * (scores["marginal"].fit - scores["marginal"].penalty)[specification.unit_index[paired]]
+        )
         rows[name] = {
             **headline_estimate(posterior),
             **{f"waic_{kind}": score.deviance(specification.pool.counts) for kind, score in scores.items()},

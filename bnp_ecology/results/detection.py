@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from bnp_ecology.data.labels import positions_in
 from bnp_ecology.errors import DataError
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.results.summaries import checked_probability
@@ -58,6 +60,19 @@ def _together(posterior: Posterior, positions: np.ndarray) -> np.ndarray:
     return matrix
 
 
+def _chosen(labels: pd.Index, units: Any) -> np.ndarray:
+    wanted = pd.Index(list(units) if np.iterable(units) and not isinstance(units, str) else [units])
+    if wanted.dtype == bool:
+        raise DataError("units= takes labels, not a mask. For a mask of the data, pass data.units[mask].")
+    if not wanted.is_unique:
+        raise DataError(f"units= gives {str(wanted[wanted.duplicated()][0])!r} twice. Give each once.")
+    positions = positions_in(labels, wanted)
+    if positions is None:
+        absent = next((unit for unit in wanted if positions_in(labels, pd.Index([unit])) is None), wanted[-1])
+        raise DataError(f"the unit {absent!r} is not in the likelihood of this fit.")
+    return positions
+
+
 def detection_distribution(
     fit: xr.DataTree, *, units: Sequence[Any] | None = None, prob: float = 0.95, model: pm.Model | None = None
 ) -> xr.Dataset:
@@ -78,11 +93,7 @@ def detection_distribution(
     if specification.form.continuous or (units is None and specification.n_units > _MOST_UNITS_TOGETHER):
         return result
     labels = specification.units
-    positions = np.arange(len(labels)) if units is None else labels.get_indexer(list(units))
-    if (positions < 0).any():
-        raise DataError(
-            f"the unit {list(units or ())[int(positions.argmin())]!r} is not in the likelihood of this fit."
-        )
+    positions = np.arange(len(labels)) if units is None else _chosen(labels, units)
     if not 0 < len(positions) <= _MOST_UNITS_TOGETHER:
         raise DataError(f"units= takes between 1 and {_MOST_UNITS_TOGETHER:,} units.")
     chosen = labels[positions]

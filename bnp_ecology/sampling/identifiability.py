@@ -29,6 +29,18 @@ def _sparse_data(specification: Specification) -> str | None:
     return None
 
 
+def _no_misses(specification: Specification) -> str | None:
+    y = specification.histories[specification.pool.examples]
+    y = y[(y > 0).any(axis=1)]
+    if (specification.process.detection_cells(y) & (y == 0)).any():
+        return None
+    return (
+        f"No history has a miss: every {specification.data.unit_noun} that was ever seen was seen on each "
+        "occasion that counts, so p is 1 by construction, and the other estimates rest on that. "
+        "If occasions without a detection were left blank or marked as not surveyed, write them as 0."
+    )
+
+
 def _invisible_groups(posterior: Posterior) -> str | None:
     specification = posterior.specification
     pool, name, noun = specification.pool, specification.process.headline, specification.data.unit_noun
@@ -64,4 +76,4 @@ def cautions_about(posterior: Posterior) -> list[str]:
             f"{reason}, so the prior decides {specification.process.headline}. "
             "Report it only with a prior that you can defend."
         ]
-    return list(filter(None, [_invisible_groups(posterior)]))
+    return list(filter(None, [_no_misses(specification) or _invisible_groups(posterior)]))

@@ -63,6 +63,8 @@ def fit_batch(
     """
     if not datasets or not all(isinstance(data, Histories) for data in datasets.values()):
         raise DataError("fit_batch takes data by name, as in {'fox': be.read_occupancy('fox.csv')}.")
+    if len(set(map(str, datasets))) < len(datasets):
+        raise DataError("two data sets have names that read the same, as 1 and '1' do. Rename one.")
     seed, tasks = Settings.checked(draws, random_seed=random_seed).seed, {}
     for name, data in datasets.items():
         process = process_for(data)

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from bnp_ecology.data import CaptureData
+from bnp_ecology.data.alignment import Alignment
 from bnp_ecology.data.captures import checked_intervals
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
 from bnp_ecology.processes.cjs.process import CJSProcess
+from bnp_ecology.processes.labelled import alignment_with, detection_in_order, plain
 
 
 class CJS:
@@ -50,6 +52,9 @@ class CJS:
         data = observed if isinstance(observed, CaptureData) else CaptureData(observed, **design)
         process = CJSProcess.of(data)
         y = process.histories(data)[data._row_of_unit()]
+        alignment = alignment_with(data, observed, dims)
+        phi = plain(alignment.cells(phi, "phi", alignment.intervals))
+        p, weights = detection_in_order(alignment, p, weights)
         return register(users_rv(process, process.template(y), phi, p, weights), name, y, dims)
 
     @staticmethod
@@ -63,6 +68,11 @@ class CJS:
         surveyed: Any = None,
         intervals: Any = None,
     ) -> Any:
+        alignment = Alignment(surveyed if getattr(surveyed, "ndim", 0) == 2 else None)
+        first = alignment.rows.arranged(first, "first")
+        intervals = alignment.intervals.arranged(intervals, "intervals")
+        phi = plain(alignment.cells(phi, "phi", alignment.intervals))
+        p, weights = detection_in_order(alignment, p, weights)
         template = blank_histories(shape, surveyed)
         template[np.arange(len(template)), first] = 1
         process = CJSProcess(tuple(checked_intervals(intervals, template.shape[1]).tolist()))

@@ -5,8 +5,16 @@ from typing import Any
 
 from bnp_ecology.data import CaptureData
 from bnp_ecology.data.captures import checked_intervals
+from bnp_ecology.data.labels import in_one_order
 from bnp_ecology.processes.cjs.process import CJSProcess
-from bnp_ecology.processes.simulating import Study, probabilities, released, simulate
+from bnp_ecology.processes.simulating import (
+    Study,
+    by_row,
+    probabilities,
+    released,
+    require_one_order_in_time,
+    simulate,
+)
 
 
 def simulate_captures(
@@ -22,6 +30,8 @@ def simulate_captures(
 ) -> CaptureData:
     """Capture histories from the Cormack-Jolly-Seber process.
 
+    Labelled arguments are paired by label, and the rows come in the order of the first of them.
+
     Parameters
     ----------
     phi : float or array
@@ -34,6 +44,8 @@ def simulate_captures(
     first : int or array
         The occasion of first capture, counted from 0.
     """
+    phi, p, first = in_one_order("animals", phi=by_row(phi), p=by_row(p), first=(first, 0))
+    require_one_order_in_time(phi=phi, intervals=intervals)
     template = released(animals, occasions, first)
     lengths = checked_intervals(intervals, occasions)
     survival = probabilities(phi, "phi", (animals, occasions - 1))

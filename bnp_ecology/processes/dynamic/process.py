@@ -9,7 +9,7 @@ import pandas as pd
 
 from bnp_ecology.data import OccupancyData
 from bnp_ecology.data.codes import NO_SURVEY
-from bnp_ecology.data.occupancy import numbered
+from bnp_ecology.data.seasons import numbered
 from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.likelihoods.process import BuiltIn, Derived, Process, after_a_detection

@@ -6,9 +6,17 @@ from typing import Any
 import numpy as np
 
 from bnp_ecology.data import OccupancyData
+from bnp_ecology.data.labels import in_one_order
 from bnp_ecology.errors import DataError
 from bnp_ecology.processes.dynamic.process import DynamicProcess
-from bnp_ecology.processes.simulating import Study, blank, probabilities, simulate
+from bnp_ecology.processes.simulating import (
+    Study,
+    blank,
+    by_row,
+    probabilities,
+    require_one_order_in_time,
+    simulate,
+)
 
 
 def simulate_dynamic_occupancy(
@@ -30,9 +38,13 @@ def simulate_dynamic_occupancy(
     """
     if not isinstance(seasons, int | np.integer) or seasons < 2:
         raise DataError(f"seasons must be a whole number of at least 2, not {seasons!r}.")
+    psi, colonisation, extinction, p = in_one_order(
+        "sites", psi=(psi, 0), colonisation=by_row(colonisation), extinction=by_row(extinction), p=by_row(p)
+    )
+    require_one_order_in_time(colonisation=colonisation, extinction=extinction)
     template = blank(sites, visits * seasons)
     parameters = [
-        probabilities(np.reshape(psi, (-1, 1)), "psi", (sites, 1)),
+        probabilities(np.reshape(np.asarray(psi), (-1, 1)), "psi", (sites, 1)),
         probabilities(colonisation, "colonisation", (sites, seasons - 1)),
         probabilities(extinction, "extinction", (sites, seasons - 1)),
     ]

@@ -4,11 +4,29 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bnp_ecology.data import CaptureData
+from bnp_ecology.data.labels import Axis, in_one_order, is_default, labels_on, positions_in
 from bnp_ecology.errors import DataError
 from bnp_ecology.processes.multistate.process import MultistateProcess
-from bnp_ecology.processes.simulating import Study, probabilities, released, simulate
+from bnp_ecology.processes.simulating import Study, by_row, probabilities, released, simulate
+
+
+def _by_state(movement: Any, phi: Any, p_offset: Any) -> tuple[Any, Any, Any]:
+    """In the order of the rows of ``movement``, or of the codes if they are its labels."""
+    last = max(np.ndim(phi) - 1, 0)
+    found = [
+        each for each in (labels_on(movement, 0), labels_on(phi, last)) if each is not None and len(each) > 1
+    ]
+    if not found:
+        return movement, phi, p_offset
+    codes = pd.RangeIndex(1, len(found[0]) + 1, name="state")
+    labels = found[0] if positions_in(found[0], codes) is None else codes
+    states = Axis("states", labels, owner="the states")
+    movement = states.arranged(states.arranged(movement, "movement"), "movement", 1)
+    later = Axis("states", None, None if is_default(labels) else labels[1:], "the states after the first")
+    return movement, states.arranged(phi, "phi", last), later.arranged(p_offset, "p_offset")
 
 
 def simulate_multistate(
@@ -28,6 +46,8 @@ def simulate_multistate(
     ``movement`` is a matrix whose rows add to 1. ``phi`` has one value or one a state, and ``p_offset`` one
     value or one for each state after the first. The rest is as in :func:`simulate_captures`.
     """
+    movement, phi, p_offset = _by_state(movement, phi, p_offset)
+    p, first = in_one_order("animals", p=by_row(p), first=(first, 0))
     states = len(np.atleast_2d(movement))
     if np.shape(movement) != (states, states) or states < 2 or not np.allclose(np.sum(movement, axis=1), 1):
         raise DataError("movement must be a square matrix of at least two states, whose rows add to 1.")

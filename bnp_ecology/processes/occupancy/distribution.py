@@ -3,8 +3,10 @@
 from typing import Any
 
 from bnp_ecology.data import OccupancyData
+from bnp_ecology.data.alignment import Alignment
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
+from bnp_ecology.processes.labelled import alignment_with, detection_in_order, plain
 from bnp_ecology.processes.occupancy.process import OccupancyProcess
 
 
@@ -47,8 +49,14 @@ class Occupancy:
         data = observed if isinstance(observed, OccupancyData) else OccupancyData(observed)
         process = OccupancyProcess.of(data)
         y = data.histories[data._row_of_unit()]
+        alignment = alignment_with(data, observed, dims)
+        psi = plain(alignment.rows.arranged(psi, "psi"))
+        p, weights = detection_in_order(alignment, p, weights)
         return register(users_rv(process, process.template(y), psi, p, weights), name, y, dims)
 
     @staticmethod
     def dist(psi: Any, p: Any, *, weights: Any = None, shape: Any = None, surveyed: Any = None) -> Any:
+        alignment = Alignment(surveyed if getattr(surveyed, "ndim", 0) == 2 else None)
+        psi = plain(alignment.rows.arranged(psi, "psi"))
+        p, weights = detection_in_order(alignment, p, weights)
         return users_rv(OccupancyProcess(), blank_histories(shape, surveyed), psi, p, weights)

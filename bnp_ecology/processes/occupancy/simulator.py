@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from bnp_ecology.data import OccupancyData
+from bnp_ecology.data.labels import in_one_order
 from bnp_ecology.processes.occupancy.process import OccupancyProcess
-from bnp_ecology.processes.simulating import Study, blank, probabilities, simulate
+from bnp_ecology.processes.simulating import Study, blank, by_row, probabilities, simulate
 
 
 def simulate_occupancy(
@@ -23,8 +24,9 @@ def simulate_occupancy(
 
     ``psi`` is one value, or one a site. ``p`` and ``weights`` are as in :func:`simulate_captures`.
     """
+    psi, p = in_one_order("sites", psi=(psi, 0), p=by_row(p))
     template = blank(sites, visits)
-    occupancy = probabilities(np.reshape(psi, (-1, 1)), "psi", (sites, 1))
+    occupancy = probabilities(np.reshape(np.asarray(psi), (-1, 1)), "psi", (sites, 1))
     return OccupancyData(simulate(OccupancyProcess(), template, [occupancy], p, weights, random_seed))
 
 
