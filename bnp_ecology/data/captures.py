@@ -132,12 +132,14 @@ class CaptureData(Histories):
             raise DataError(
                 f"these seem to be multi-state data, with the states {', '.join(self.states)}. Fit them with "
                 f"multistate_model (bnp-ecology ... "
-                f"multistate), or ignore the states with {option('detected', list(self.states))}."
+                f"multistate), or ignore the states with {option('detected', list(self.states))} "
+                "in place of states."
             )
         if several and not self.states:
             raise DataError(
                 f"the multi-state model needs states, and these data have none. "
-                f"Read them with {option('states', 3)}."
+                f"If the codes are states, read them with their number, as in {option('states', 3)}; "
+                "if there is only 0 and 1, use cjs_model (bnp-ecology ... cjs)."
             )
 
     def _remarks(self) -> list[str]:

@@ -17,6 +17,7 @@ NO_SURVEY = -1
 MISSING_WORDS = frozenset({"", ".", "-", "na", "n/a", "nan", "null", "#n/a", "<na>", "\u2013", "\u2014"})
 _LOGICAL_WORDS = {"true": "1", "false": "0"}
 _UNKNOWN = -2
+_LONGEST_LISTING = 120
 
 
 def canonical(cell: Any) -> str | None:
@@ -97,18 +98,25 @@ class Coding:
         return np.ascontiguousarray(encoded.T)
 
     def _explain(self, cell: str, unknown: set[str]) -> str:
-        if self.states:
-            return (
-                f"{cell!r} is not 0 or one of the states {', '.join(self.states)}. "
-                f"Correct the cell, or list every state with {option('states')}."
-            )
         known = [code for code in self.meanings if code != "0"]
-        codes = sorted({*known, *unknown}, key=lambda code: (len(code), code))[:9]
-        suggestion = [int(code) if code.isdecimal() and len(code) < 9 else code[:12] for code in codes]
-        remedy = f"If it is a detection, say so with {option('detected', suggestion)}; {self.other_reading}."
+        if self.states:
+            problem = f"{cell!r} is not 0 or one of the states {', '.join(self.states)}."
+            remedy = f"Correct the cell, or list every state with {option('states')}."
+        else:
+            problem = f"the code {cell!r} is not 0 or {' or '.join(known)}."
+            listing = _option_listing({*known, *unknown})
+            remedy = f"If it is a detection, say so with {listing}; {self.other_reading}."
         if _is_negative(cell):
             remedy = "For an occasion that was not surveyed, write NA or leave the cell empty."
-        return f"the code {cell!r} is not 0 or {' or '.join(known)}. {remedy}"
+        return f"{problem} {remedy}"
+
+
+def _option_listing(found: set[str]) -> str:
+    """Every code or none, since a list cut short would be refused again. A negative one is no detection."""
+    codes = sorted((code for code in found if not _is_negative(code)), key=lambda code: (len(code), code))
+    if len(",".join(codes)) > _LONGEST_LISTING:
+        return f"{option('detected')}, listing all {len(codes):,} codes"
+    return option("detected", [int(code) if code.isascii() and code.isdecimal() else code for code in codes])
 
 
 def _is_negative(text: str) -> bool:

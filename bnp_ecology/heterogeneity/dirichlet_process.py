@@ -130,10 +130,11 @@ class DirichletProcess(Form):
         if self.method == "crp":
             return [CAP_REACHED] if values["n_groups"].max() == self.max_groups < units else []
         if (stranded := units * values["weights"][:, -1].mean()) > _UNITS_ON_LAST_STICK:
+            more = min(2 * self.max_groups, MOST_STICKS)
+            remedy = f"DirichletProcess(max_groups={more})" if more > self.max_groups else "a smaller alpha"
             return [
                 f"{self.max_groups} sticks are too few: the last, which stands for all the rest, holds "
-                f"{stranded:.1f} {unit_noun}s on average. Fit again with "
-                f"DirichletProcess(max_groups={2 * self.max_groups})."
+                f"{stranded:.1f} {unit_noun}s on average. Fit again with {remedy}."
             ]
         return []
 
