@@ -153,6 +153,10 @@ def read_mark(text: Text, kind: str, options: ReadOptions) -> Parsed:
     ]
     if len(groups) > 1:
         named.append(("group", pd.Categorical.from_codes(group, groups)))
+    if len(groups) > 1 and stated.labels and "group_label" not in names:
+        codes, labels = pd.factorize(pd.Series(stated.group_labels(len(groups))))
+        named.append(("group_label", pd.Categorical.from_codes(codes[group], labels)))
+        raw.notes.append(f"The covariate 'group_label' has the groups' labels: {', '.join(labels)}.")
     named += [
         (name, raw.required_numbers(position)[record])
         for name, position in zip(names, covariates, strict=True)

@@ -39,6 +39,7 @@ class Statements:
     groups: int | None = None
     labels: dict[int, str] = field(default_factory=dict)
     intervals: list[float] | None = None
+    has_proc: bool = False
 
     @classmethod
     def found_in(cls, content: bytes) -> "Statements":
@@ -48,6 +49,7 @@ class Statements:
         return found
 
     def _add(self, statement: str) -> None:
+        self.has_proc |= statement.lower().startswith("proc")
         if label := re.fullmatch(r"(?i)glabel ?\( ?([0-9]{1,6}) ?\) ?= ?(.*)", statement):
             self.labels[int(label[1])] = label[2].strip("'\" ")
         elif groups := re.match(r"(?i)proc chmatrix\b.*\bgroups ?= ?([0-9]{1,6})", statement):
@@ -61,8 +63,14 @@ class Statements:
                     "as in 'time interval 1 0.5 1;'. Correct it."
                 ) from None
 
+    def group_labels(self, groups: int) -> list[str]:
+        return [self.labels.get(number) or str(number) for number in range(1, groups + 1)]
+
     def group_names(self, groups: int) -> list[str]:
-        names = [self.labels.get(number) or str(number) for number in range(1, groups + 1)]
+        # Programs that read such a file already refer to its groups by number.
+        if self.has_proc and self.intervals is None:
+            return [str(number) for number in range(1, groups + 1)]
+        names = self.group_labels(groups)
         if len(set(names)) < groups:
             raise DataError(
                 f"two groups have the same glabel. Rename one, or name them in {option('groups')}."
