@@ -142,6 +142,12 @@ def as_years(labels: Sequence[str]) -> list[int] | None:
     return None
 
 
+def years_in(labels: Sequence[str]) -> list[int] | None:
+    """The year that stands in each label, such as spring2019 or 1/5/2019."""
+    found = [re.search(r"(?<![0-9])[0-9]{4}(?=([0-9]{4})?(?![0-9]))", label) for label in labels]
+    return as_years([year[0] if year else "" for year in found])
+
+
 def starting_years(labels: Sequence[str]) -> list[int] | None:
     """Years, or the first years of winters such as 2019/20."""
     winters = [re.fullmatch(r"([0-9]{4})[-/_.]([0-9]{2}|[0-9]{4})", label) for label in labels]
@@ -157,15 +163,34 @@ def _in_format(labels: Sequence[str], date_format: str) -> list[datetime] | None
         return None
 
 
+def _check_not_swapped(dates: Sequence[datetime]) -> None:
+    """A spreadsheet set to another country turns 5/6 into the wrong date, and leaves 13/6 as text."""
+    doubtful = [date for date in dates if date.day != date.month]
+    if doubtful and all(date.day <= 12 for date in doubtful):
+        raise DataError(
+            f"some dates are in another form than the rest, such as {doubtful[0]:%Y-%m-%d}, and a "
+            "spreadsheet may have swapped their day and month. Check them, and write all in one form."
+        )
+
+
 def as_dates(labels: Sequence[str], date_format: str | None) -> list[datetime] | None:
     """None if they are not dates. Raises if the day and the month could be either way round."""
     if date_format is not None:
         if dates := _in_format(labels, date_format):
             return dates
-        if all(len(label) < 5 for label in labels):
-            return None  # The format is meant for another column.
-        fault = next(label for label in labels if not _in_format([label], date_format))
-        raise DataError(f"{fault!r} is not a date in the {option('date_format', date_format)}.")
+        others = [label for label in labels if not _in_format([label], date_format)]
+        is_unused = len(others) == len(labels)
+        if all(len(label) < 5 for label in labels) or (is_unused and are_serials(labels)):
+            return as_dates(labels, None)  # The format is meant for another column.
+        if are_iso(others) and not date_format.startswith("%Y-%d") and (iso := as_dates(others, None)):
+            if not is_unused:
+                _check_not_swapped(iso)
+            known = dict(zip(others, iso, strict=True))
+            return [known.get(label) or datetime.strptime(label, date_format) for label in labels]
+        fault = next((label for label in others if not are_iso([label])), others[0])
+        raise DataError(
+            f"{fault!r} is not a date in the {option('date_format', date_format)}. Correct one or the other."
+        )
     if labels and are_serials(labels):
         return [datetime(1899, 12, 30) + timedelta(seconds=round(float(label) * 86400)) for label in labels]
     if are_iso(labels):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bnp_ecology.data.codes import canonical
-from bnp_ecology.data.dates import as_days
+from bnp_ecology.data.dates import as_days, holds_dates
 from bnp_ecology.data.limits import check_size
 from bnp_ecology.errors import DataError, Guess, option
 from bnp_ecology.io import names
@@ -66,8 +66,10 @@ def read_times(table: Table, position: int, options: ReadOptions, role: str) -> 
     if absent.any():
         raise DataError(f"{table.place(int(absent.argmax()), position)}: the {role} is missing. Fill it in.")
     texts = [str(label) for label in labels]
-    dates = None if role == "season" else names.as_dates(texts, options.date_format)
-    if dates and options.date_format is None and names.are_serials(texts):
+    # A format says how text is written, and cells that hold dates have none.
+    date_format = None if holds_dates(table.columns[position]) else options.date_format
+    dates = None if role == "season" else names.as_dates(texts, date_format)
+    if dates and names.are_serials(texts) and dates == names.as_dates(texts, None):
         texts = list(map(_date_label, dates))
         note = f"Column {name!r} was read as a spreadsheet's dates, from {min(texts)} to {max(texts)}."
         table.notes.append(note if "date" in names.plain(name) else Guess(note))
@@ -193,6 +195,7 @@ def capture_occasions(times: Times, periods: Sequence[Times], options: ReadOptio
             )
     else:
         parsed.times = list(map(str, times.numbers)) if times.numbers else labels
+        parsed.dates = times.dates
     if times.dates and (days := len({date.date() for date in times.dates})) < len(labels):
         parsed.notes.append(
             Guess(

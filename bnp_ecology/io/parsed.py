@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ class Parsed:
     notes: list[str]
     occasions: list[str] | None = None
     times: list[str] | None = None  # what may be the year or the date of each occasion
+    dates: list[datetime] | None = None  # of the occasions, where they are already known
     ids: pd.Index | None = None
     counts: np.ndarray | None = None  # negative for a loss on capture
     lost: np.ndarray | None = None
@@ -53,7 +55,8 @@ class Parsed:
         intervals = self.intervals if intervals is None else intervals
         if counts is not None:
             counts, lost = np.abs(counts), (counts < 0) | (False if lost is None else lost)
-        if intervals is None and self.times and (found := intervals_between(self.times, options.date_format)):
+        times, form = (list(map(str, self.dates)), None) if self.dates else (self.times, options.date_format)
+        if intervals is None and times and (found := intervals_between(times, form)):
             intervals = found[0]
             self.notes.append(found[1])
         lettered = (
