@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bnp_ecology.errors import DataError, option
 from bnp_ecology.io.cells import is_error, is_missing, is_number
-from bnp_ecology.io.names import as_years, families, plain
+from bnp_ecology.io.names import are_serials, as_years, families, plain
 from bnp_ecology.io.options import ReadOptions
 from bnp_ecology.io.two_row_header import are_labels, joined_names
 
@@ -41,6 +41,7 @@ def _names_columns(row: Row, below: Sequence[Row]) -> bool:
     if not below or any(plain(cell) in ("ch", "history") for cell in cells):
         return any(map(_is_word, cells)) or any(map(as_years, numbered))
     over_data = []
+    dated = sum(are_serials([cell]) for cell in cells) > 1
     for position, cell in enumerate(row):
         column = [
             other[position] for other in below if position < len(other) and not is_missing(other[position])
@@ -48,7 +49,8 @@ def _names_columns(row: Row, below: Sequence[Row]) -> bool:
         # One stray word among the data must not pass for a header, so the other cells count against it.
         if column and sum(map(_is_word, column)) < len(column) / 2 and cell:
             small = all(len(other) < 3 for other in column)
-            over_data.append(_is_word(cell) or (small and as_years([cell]) is not None))
+            is_time = as_years([cell]) is not None or (dated and are_serials([cell]))
+            over_data.append(_is_word(cell) or (small and is_time))
     counting = [cell for cell in row if cell.isdecimal()]
     start = int(counting[0]) if counting and counting[0] in ("0", "1") else None
     if (
@@ -89,11 +91,24 @@ def _holds_values(row: Row) -> bool:
     return bool(values) and not (len(values) > 1 and are_labels(values))
 
 
+def _describes_file(row: Row, below: Sequence[Row]) -> bool:
+    """Whether it is a row such as Site, Alder Pond, Year, 2020, above a row of nothing but names."""
+    if any(family.stem and len(family.positions) > 1 for family in families(row)):
+        return False
+    return any(
+        all(other)
+        and not _holds_values(other)
+        and not _resembles_data(other, below)
+        and _names_columns(other, below[number + 1 :])
+        for number, other in enumerate(below[:10][:-1])
+    )
+
+
 def _is_title(row: Row, below: Sequence[Row], width: int) -> bool:
     cells = [cell for cell in row if cell]
     if not below or not any(re.search(r"[^\W\d]", cell) for cell in cells if _is_word(cell)):
         return False
-    if len(cells) == len(row) == width > 1 and families(row):
+    if len(cells) == len(row) == width > 1 and families(row) and not _describes_file(row, below):
         return False
     # A stray word among numbers must not make a row of data the header, and the true header a title.
     is_full = len(cells) >= width - 1 and len(cells) > 1

@@ -94,7 +94,8 @@ def _are_strings_chosen(table: Table, strings: int, numbered: Family | None, opt
 def _check_numbered(table: Table, numbered: Family) -> None:
     """Numbered columns of 0 and 1, such as rain1 to rain3, may be covariates of visits with other names."""
     stem = names.plain(numbered.stem)
-    if stem in names.HISTORY_STEMS - {"x"}:
+    # One column named 2020 may come from a title that was taken for the header.
+    if stem in names.HISTORY_STEMS - {"x"} and (stem or len(numbered.positions) > 1):
         return
     rivals = _binary_columns(table, numbered.positions)
     months = [position for position in rivals if names.as_months([table.names[position]])]

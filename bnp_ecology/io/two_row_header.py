@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from bnp_ecology.io.cells import is_error, is_missing, is_number
-from bnp_ecology.io.names import as_years, families
+from bnp_ecology.io.names import are_serials, as_years, families
 
 type Row = Sequence[str]
 
@@ -18,7 +18,7 @@ def are_labels(cells: Row) -> bool:
         return bool(as_years(cells)) or (
             first > 0 and [*map(int, cells)] == [*range(first, first + len(cells))]
         )
-    return not any(map(is_number, cells))
+    return are_serials(cells) or not any(map(is_number, cells))
 
 
 def _span(upper: Row, lower: Row, start: int) -> range:
