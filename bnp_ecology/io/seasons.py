@@ -3,11 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from bnp_ecology.data.limits import check_size
-from bnp_ecology.errors import DataError
-from bnp_ecology.io.names import as_years, starting_years
+from bnp_ecology.data.occupancy import visits_by_season
+from bnp_ecology.errors import DataError, Guess, option
+from bnp_ecology.io.names import as_years, starting_years, years_in
 from bnp_ecology.io.options import ReadOptions, as_list
 
 _PAIR = re.compile(r"([0-9]{1,4})[\s._\-/:]+([0-9]{1,4})|((?:19|20)[0-9]{2})([1-9])")
@@ -55,6 +56,38 @@ def season_and_visit(suffixes: Sequence[str], options: ReadOptions) -> list[tupl
     return pairs if len(set(pairs)) == len(pairs) else None
 
 
+def skips_numbers(suffixes: Sequence[str]) -> bool:
+    short = all(suffix.isdecimal() and len(suffix) < 3 for suffix in suffixes)
+    return short and any(later > earlier + 1 for earlier, later in pairwise(season_numbers(suffixes)))
+
+
+def seasons_of_one_visit(suffixes: Sequence[str], options: ReadOptions) -> list[tuple[int, int]] | None:
+    """Season and visit for columns such as 2001, 2002 and 2005, if ``seasons=`` makes each a season."""
+    numbers = starting_years(suffixes) or (season_numbers(suffixes) if skips_numbers(suffixes) else [])
+    if len(numbers) < 2 or numbers != sorted(set(numbers)):
+        return None
+    span = numbers[-1] - numbers[0] + 1
+    if span == len(numbers) or seasons_asked(options) not in (len(numbers), span):
+        return None
+    return [(number, 1) for number in numbers]
+
+
+def note_uneven_seasons(suffixes: Sequence[str], options: ReadOptions, notes: list[str]) -> None:
+    """For columns named by years or dates, of which ``seasons=`` puts several in a season."""
+    if not (years := starting_years(suffixes) or years_in(suffixes)):
+        return
+    firsts = [years[i] for i in accumulate(visits_by_season(options.seasons, len(years))[:-1], initial=0)]
+    steps = {later - earlier for earlier, later in pairwise(firsts)}
+    if len(steps) > 1 and max(steps) > 1:
+        notes.append(
+            Guess(
+                f"The seasons that start in {', '.join(map(str, firsts))} were taken as equally far apart. "
+                f"To keep the gaps in time, name the columns by year and visit, as in y{firsts[0]}_1, "
+                f"and leave out {option('seasons')}."
+            )
+        )
+
+
 def are_running_months(pairs: Sequence[tuple[int, int]]) -> bool:
     """As in 2019-11, 2019-12, 2020-01, which are one winter."""
     return pairs[0][1] > 1 and any(one[1] == 12 and other[1] == 1 for one, other in pairwise(pairs))
@@ -66,11 +99,14 @@ def every_season(numbers: Sequence[int], options: ReadOptions, notes: list[str])
     years = as_years(list(map(str, numbers)))
     if steps <= {1}:
         return list(numbers)
+    span = numbers[-1] - numbers[0] + 1
     # Months 4, 7 and 10 are seasons in a row.
     if seasons_asked(options) == len(numbers) or (not years and len(numbers) > 2 and len(steps) == 1):
-        notes.append(f"The seasons {', '.join(map(str, numbers))} were taken as equally far apart.")
+        note = f"The seasons {', '.join(map(str, numbers))} were taken as equally far apart."
+        if len(steps) > 1 and (years or span <= 10 * len(numbers)):
+            note = Guess(f"{note} To keep the gaps in time, give {option('seasons', span)}.")
+        notes.append(note)
         return list(numbers)
-    span = numbers[-1] - numbers[0] + 1
     if not years and span > 10 * len(numbers):
         raise DataError(
             f"the seasons run from {numbers[0]} to {numbers[-1]}, but only {len(numbers)} were surveyed. "

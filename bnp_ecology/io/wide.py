@@ -20,10 +20,13 @@ from bnp_ecology.io.parsed import Parsed, split_histories
 from bnp_ecology.io.seasons import (
     are_running_months,
     every_season,
+    note_uneven_seasons,
     season_and_visit,
-    season_numbers,
     seasons_asked,
+    seasons_of_one_visit,
+    skips_numbers,
 )
+from bnp_ecology.io.stray_header import check_for_stray_header
 from bnp_ecology.io.table import Table
 
 _ROWS_COMPARED = 5000
@@ -35,6 +38,8 @@ type _Key = tuple[int | str, ...]
 
 def read_wide(table: Table, history: Family, kind: str, options: ReadOptions) -> Parsed:
     positions, in_strings = history.positions, not history.suffixes
+    if not in_strings:
+        check_for_stray_header(table, positions)
     if options.history is None:
         order = "" if positions == sorted(positions) else ", in that order"
         table.notes.append(
@@ -69,15 +74,24 @@ def read_wide(table: Table, history: Family, kind: str, options: ReadOptions) ->
     keys = _keys(history, options)
     if pairs and pairs == sorted(pairs) and pairs[0][0] != pairs[-1][0] and not are_running_months(pairs):
         keys = _read_seasons(parsed, history, pairs, kind, options)
-    elif kind == "captures" and _skips_numbers(history):
+    elif singles := seasons_of_one_visit(history.suffixes, options):
+        seasonal = _read_seasons(parsed, history, singles, kind, options)
+        keys = seasonal if parsed.unsurveyed else keys
+    elif options.seasons is not None:
+        note_uneven_seasons(history.suffixes, options, parsed.notes)
+    elif kind == "captures" and _hides_gaps(table, history):
         parsed.note_equal_spacing(f"The occasions {table.listed(positions, 8)}", options)
     _read_covariates(table, parsed, history, keys, taken, kind, options)
     return parsed
 
 
-def _skips_numbers(history: Family) -> bool:
-    short = all(suffix.isdecimal() and len(suffix) < 3 for suffix in history.suffixes)
-    return short and bool((np.diff(season_numbers(history.suffixes)) > 1).any())
+def _hides_gaps(table: Table, history: Family) -> bool:
+    """Whether the names show gaps in time from which no intervals are taken."""
+    years = names.years_in([table.names[position] for position in history.positions]) or []
+    gives_intervals = names.starting_years(history.suffixes) == sorted(years)
+    spaced = len(set(years)) == len(years) > 1 and max(years) - min(years) >= len(years)
+    dated = not names.starting_years(history.suffixes) and all(len(one) > 5 for one in history.suffixes)
+    return skips_numbers(history.suffixes) or (spaced and not gives_intervals and not dated)
 
 
 def _keys(family: Family, options: ReadOptions) -> list[_Key]:
@@ -97,8 +111,8 @@ def _read_seasons(
         parsed.notes.append(
             Guess(
                 f"In the names of the columns, {history.suffixes[1]} was taken to follow "
-                f"{history.suffixes[0]}. If the season is the other number, list the columns in order "
-                f"as {option('history')}."
+                f"{history.suffixes[0]}. If the season is the other number, name the columns as in "
+                "visit2_season1."
             )
         )
     if kind == "captures":
