@@ -52,9 +52,11 @@ def test_other_names_of_seasons(sites):
     assert sites("May2019,May2020,Jun2019,Jun2020,Jul2020 / 1,0,0,1,1").seasons == (2, 3)
     assert sites("May1,May15,Jun1 / 1,0,0").seasons == (3,)
     rows = "y1_1,y2_1,y1_2,y2_2 / 1,0,1,0"
-    with pytest.warns(be.DataWarning, match="the other number.*--history"):
+    with pytest.warns(be.DataWarning, match="season is the other number"):
         same(sites(rows, seasons=2).y, [[1, 1, 0, 0]])
-    same(sites(rows, seasons=2, history="y1_1,y2_1,y1_2,y2_2").y, [[1, 0, 1, 0]])
+    with pytest.raises(be.DataError, match="names without seasons"):
+        sites(rows, seasons=2, history="y1_1,y2_1,y1_2,y2_2")
+    same(sites("y1,y2,y3,y4 / 1,0,1,0", seasons=2).y, [[1, 0, 1, 0]])
 
 
 def test_a_season_with_no_column_is_a_gap(sites):
