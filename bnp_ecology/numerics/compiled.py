@@ -2,9 +2,10 @@
 
 import hashlib
 import inspect
+import logging
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -43,9 +44,29 @@ def _versioned(function: Callable[..., Any]) -> Callable[..., Any]:
     return function
 
 
+@cache
+def _explain_caching() -> None:
+    logging.getLogger("bnp_ecology").warning(
+        "No folder for compiled code can be written, so each program compiles it again, which takes up to a "
+        "minute. To keep it, set the environment variable NUMBA_CACHE_DIR to a folder of your own."
+    )
+
+
+def _cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
+    """On disk where that is possible, and otherwise in memory."""
+    function = _versioned(function)
+    try:
+        return compiler(cache=True, **options)(function)
+    except RuntimeError as error:
+        if "cannot cache" not in str(error):
+            raise
+    _explain_caching()
+    return compiler(**options)(function)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compiles on first use, and runs without the GIL."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(_versioned(function))
+    return _cached(numba.njit, function, nogil=True, error_model="numpy")
 
 
 # Without reference counting an array costs nothing to pass, but none can be allocated.
@@ -55,7 +76,7 @@ _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 def hot(function: Callable[..., Any]) -> Any:
     """A kernel that allocates nothing, and whose sums may be reordered."""
-    return numba.njit(cache=True, **_HOT)(_versioned(function))
+    return _cached(numba.njit, function, **_HOT)
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -85,7 +106,7 @@ def callback(function: Callable[..., None], *arguments: Any) -> Any:
     A kernel that takes addresses is compiled once, whatever functions it is given.
     """
     options = {name: value for name, value in _HOT.items() if name != "nogil"}
-    return numba.cfunc(numba.void(*arguments), cache=True, **options)(_versioned(function))
+    return _cached(partial(numba.cfunc, numba.void(*arguments)), function, **options)
 
 
 @intrinsic

@@ -1,14 +1,14 @@
 """Labels for a form that keeps them, drawn after the sampler has summed them out."""
 
-import numba
 import numpy as np
 import xarray as xr
 
 from bnp_ecology.models.posterior import Posterior, row_parts
 from bnp_ecology.models.specification import Specification
+from bnp_ecology.numerics.compiled import kernel
 
 
-@numba.njit(cache=True)
+@kernel
 def _deal(
     rng: np.random.Generator,
     membership: np.ndarray,
