@@ -1,5 +1,6 @@
 """Detection groups whose number the data decide."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
@@ -18,6 +19,7 @@ from bnp_ecology.numerics.arrays import Array
 from bnp_ecology.priors import UNIFORM, Prior
 
 _UNITS_ON_LAST_STICK = 0.5
+_FEW_GROUPS = 5
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,8 @@ class DirichletProcess(Form):
     """Groups from a Dirichlet process with concentration ``alpha``. The prior of ``p`` is its base measure.
 
     Both methods have the same posterior: ``"stick_breaking"`` sums the labels out, and ``"crp"`` keeps them.
-    ``max_groups`` is the number of sticks, or the cap on groups. By default it is chosen from the number of
-    units and the prior of ``alpha``, and a fit warns if it was too small.
+    ``max_groups`` is the number of sticks, or the cap on groups. By default it is chosen from the numbers of
+    units and occasions and the prior of ``alpha``, and a fit warns if it was too small.
     """
 
     name = "dp"
@@ -41,6 +43,8 @@ class DirichletProcess(Form):
     meanings: ClassVar[dict[str, str]] = {
         "alpha": "the tendency to form new detection groups; not a quantity to report",
         "n_groups": "the number of detection groups in use",
+        "p_mean": "mean detection on one occasion, over the population and at average covariates",
+        "p_sd": "how much that detection differs between units, as a standard deviation",
     }
     dims: ClassVar[dict[str, tuple[str, ...]]] = {
         "p": ("group",),
@@ -75,7 +79,7 @@ class DirichletProcess(Form):
 
     @property
     def reported(self) -> tuple[str, ...]:
-        return ("alpha", "n_groups")
+        return tuple(self.meanings)
 
     @property
     def labels(self) -> str | None:
@@ -87,7 +91,14 @@ class DirichletProcess(Form):
         ] + super().other_priors(priors)
 
     def sized_for(self, process: Process, units: int, occasions: int, priors: Mapping[str, Prior]) -> Self:
-        return replace(self, max_groups=self.max_groups or sticks_needed(units, priors["alpha"]))
+        alphas = [priors["alpha"]]
+        # Long histories tell about this many groups apart, and can raise alpha far beyond its prior.
+        if alphas[0].family == "gamma" and (groups := min(units, math.isqrt(occasions))) > _FEW_GROUPS:
+            shape, rate = alphas[0].numbers
+            alphas.append(Prior("gamma", (shape + groups - _FEW_GROUPS, rate)))
+        return replace(
+            self, max_groups=self.max_groups or max(sticks_needed(units, alpha) for alpha in alphas)
+        )
 
     def for_refitting(self) -> Self:
         # Labels cost time and memory, and another prior of alpha needs another number of sticks.
@@ -104,8 +115,8 @@ class DirichletProcess(Form):
         return {"p": p, "labels": labels}
 
     def mixing(self, priors: Mapping[str, Prior], units: int) -> Mixing:
-        # The sampler does not truncate, so its room does not depend on max_groups.
-        room = 100 + 8 * sticks_needed(units, priors["alpha"])
+        # The sampler does not truncate, so a small max_groups does not take room from it.
+        room = 100 + 8 * max(sticks_needed(units, priors["alpha"]), min(self.max_groups, 100))
         return Mixing(PROCESS, self.max_groups, room=room, alpha=priors["alpha"])
 
     def from_atoms(self, atoms: Atoms) -> dict[str, np.ndarray]:
@@ -120,11 +131,16 @@ class DirichletProcess(Form):
     def missing_values(
         self, values: Values, priors: Mapping[str, Prior], rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
-        if "weights" in values:
-            return {}
-        labels, prior = values["labels"], priors["alpha"]
-        alpha = np.full(len(labels), prior.numbers[0]) if prior.family == "fixed" else values["alpha"]
-        return {"weights": weights_given_labels(rng, labels, alpha, self.max_groups)}
+        found = {}
+        if "weights" not in values:
+            labels, prior = values["labels"], priors["alpha"]
+            alpha = np.full(len(labels), prior.numbers[0]) if prior.family == "fixed" else values["alpha"]
+            found["weights"] = weights_given_labels(rng, labels, alpha, self.max_groups)
+        if "p_mean" not in values:
+            p, weights = self.groups({**values, **found})
+            mean, square = np.einsum("dk,dk->d", weights, p), np.einsum("dk,dk,dk->d", weights, p, p)
+            found |= {"p_mean": mean, "p_sd": np.sqrt(np.maximum(square - mean**2, 0))}
+        return found
 
     def problems(self, values: Values, units: int, unit_noun: str) -> list[str]:
         if self.method == "crp":

@@ -5,22 +5,20 @@ import pymc as pm
 import pytest
 from oracles import assert_mean, assert_quantile
 from scipy import special, stats
+from wolf_answers import WOLF_SITES
 
 import bnp_ecology as be
 
 pytestmark = pytest.mark.filterwarnings("ignore::bnp_ecology.errors.IdentifiabilityWarning")
 
 
-def test_thousands_of_effects_still_find_the_tail_of_psi(wolf_sites, reference):
+def test_thousands_of_effects_still_find_the_tail_of_psi(wolf_sites):
     """With their spread held near 0, the posterior of psi is that of the wolf sites without them."""
     data = be.OccupancyData(wolf_sites.y, covariates={"pair": np.arange(wolf_sites.n_units) % 2000})
     model = be.occupancy_model(
         data, psi="~ (1 | pair)", priors={"psi_pair_effect_sd": pm.HalfNormal.dist(1e-3)}
     )
-    fit, exact = (
-        be.fit(model, random_seed=1, progressbar=False),
-        reference("wolf")["wolf_occupancy"]["nonparametric"],
-    )
+    fit, exact = be.fit(model, random_seed=1, progressbar=False), WOLF_SITES["nonparametric"]
     assert fit.attrs["sampler"] == "collapsed"
     draws, size = fit["posterior"]["psi"], exact["effective_draws"]
     for level, expected in exact["quantiles"].items():

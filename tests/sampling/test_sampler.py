@@ -7,6 +7,7 @@ import pymc as pm
 import pytest
 from oracles import assert_mean, assert_quantile, exact_dirichlet_process, likelihood_grid
 from scipy import stats
+from wolf_answers import PAPERS_UPPER_LIMIT, WOLF_SITES
 
 import bnp_ecology as be
 from bnp_ecology.heterogeneity.naming import form_named
@@ -88,9 +89,7 @@ def test_estimated_weights_match_every_labelling(process, quick_fit):
 @pytest.mark.parametrize(
     ("process", "occasions"), [("cjs", 6), ("cjs", 12), ("cjs", 30), ("occupancy", 5), ("occupancy", 2000)]
 )
-def test_its_likelihood_is_the_models(process, occasions, form, quick_fit, monkeypatch):
-    # The unbroken remainder is written out as fresh sticks, so it must be too small to matter here.
-    monkeypatch.setattr("bnp_ecology.sampling.collapsed.problem._UNITS_IN_REMAINDER", 1e-5)
+def test_its_likelihood_is_the_models(process, occasions, form, quick_fit):
     rng = np.random.default_rng(occasions)
     if process == "cjs":
         y = be.simulate_captures(
@@ -118,12 +117,15 @@ def test_its_likelihood_is_the_models(process, occasions, form, quick_fit, monke
 @pytest.mark.parametrize("row", ["homogeneous", "finite_2", "finite_5", "finite_10", "nonparametric"])
 @pytest.mark.parametrize("table", ["wolf_capture_recapture", "wolf_occupancy"])
 @pytest.mark.filterwarnings("ignore::bnp_ecology.errors.IdentifiabilityWarning")
-def test_wolves(table, row, wolves, wolf_sites, reference):
-    exact, form = (
-        reference("wolf")[table][row],
-        form_named(row.replace("_", ":").replace("nonparametric", "dp")),
-    )
-    result = fit(be.occupancy_model(wolf_sites, form) if "occupancy" in table else be.cjs_model(wolves, form))
+def test_wolves(table, row, wolf_sites, reference, request):
+    form = form_named(row.replace("_", ":").replace("nonparametric", "dp"))
+    if table == "wolf_occupancy":
+        exact, result = WOLF_SITES[row], fit(be.occupancy_model(wolf_sites, form))
+    else:
+        exact, result = (
+            reference("wolf")[table][row],
+            fit(be.cjs_model(request.getfixturevalue("wolves"), form)),
+        )
     draws, size = Posterior.of(result).headline(), exact["effective_draws"]
     for level, expected in exact["quantiles"].items():
         assert_quantile(draws, float(level), expected, reference_draws=size)
@@ -137,7 +139,9 @@ def test_wolves(table, row, wolves, wolf_sites, reference):
             assert_mean(values, exact[key], float(values.std()) / np.sqrt(size))
     if (table, row) == ("wolf_occupancy", "nonparametric"):
         assert_mean(draws > 0.2, exact["prob_above_0.2"], np.sqrt(0.08 / size))
-        assert float(draws.quantile(0.975)) == pytest.approx(0.43, abs=0.08)
+        # Between seeds the limit has a standard deviation of 0.013.
+        limit = pytest.approx(exact["quantiles"][0.975], abs=0.05)
+        assert float(draws.quantile(0.975)) == limit != PAPERS_UPPER_LIMIT
 
 
 @pytest.mark.parametrize("k", [2, 3, 4])
@@ -254,3 +258,23 @@ def test_ctrl_c_keeps_the_draws_so_far(wolves, monkeypatch):
         result = fit(be.cjs_nonparametric(wolves), draws=50_000)
     assert 0 < result["posterior"].sizes["draw"] < 50_000
     assert be.summary(result).loc["phi", "median"] == pytest.approx(0.926, abs=0.01)
+
+
+def test_a_stored_draw_keeps_its_likelihood_where_light_atoms_hold_sites(quick_fit):
+    p = np.random.default_rng(1).uniform(0.02, 0.98, (40, 1))
+    data = be.simulate_occupancy(40, 200, psi=0.95, p=p, random_seed=1)
+    result = quick_fit(be.occupancy_model(data), None, tune=None, chains=4)
+    draws = {name: result["posterior"][name].values[..., None] for name in ("psi", "p", "weights")}
+    seen = data.y.sum(axis=1)
+    occupied = (draws["weights"] * draws["p"] ** seen * (1 - draws["p"]) ** (200 - seen)).sum(axis=2)
+    stored = np.log(draws["psi"] * occupied + (1 - draws["psi"]) * (seen == 0)).sum(axis=2)
+    assert (result["sample_stats"]["total_log_likelihood"].values - stored).max() < 1
+
+
+@pytest.mark.parametrize("method", ["stick_breaking", "crp"])
+def test_a_dirichlet_process_reports_detection(method, quick_fit):
+    data = be.simulate_occupancy(1500, 12, psi=0.9, p=[0.3, 0.7], random_seed=1)
+    table = be.summary(quick_fit(be.occupancy_model(data, be.DirichletProcess(method))), prob=0.999)
+    for name, truth in (("p_mean", 0.5), ("p_sd", 0.2)):
+        assert table.loc[name, "lower"] < truth < table.loc[name, "upper"]
+        assert table.loc[name, "median"] == pytest.approx(truth, abs=0.02)

@@ -71,6 +71,7 @@ class Chain:
             on_small=aligned_zeros(histories),
             on_each=aligned_zeros(room + 1, histories),
             empty=np.zeros(room),
+            expected=np.zeros(room),
             kept=np.zeros(mixing.groups),
         )
         # Without outer parameters, the one part of a column has the factor 1.

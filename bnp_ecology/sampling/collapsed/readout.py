@@ -6,19 +6,24 @@ import numpy as np
 
 from bnp_ecology.numerics.compiled import helper, inlined
 from bnp_ecology.numerics.simd import vexp, vlog
-from bnp_ecology.numerics.vectors import add_multiple
+from bnp_ecology.numerics.vectors import add_multiple, fill
 from bnp_ecology.sampling.collapsed.evaluation import by_history
 from bnp_ecology.sampling.collapsed.state import Scratch, State, Target
 from bnp_ecology.sampling.collapsed.stick_moves import list_atoms, mass_of, next_by_size
-from bnp_ecology.sampling.collapsed.variates import Generator, draw_log_odds, exponential, uniform
+from bnp_ecology.sampling.collapsed.variates import Generator, exponential, uniform
 
 # An atom that expects this many units is empty with a chance below exp(-16).
 _SURELY_OCCUPIED = 16
+# Without an atom that expects fewer units, a draw loses about that much log-likelihood at most.
+_WORTH_A_STICK = 0.01
 
 
 @helper
 def count_groups(rng: Generator, target: Target, state: State, scratch: Scratch) -> int:
-    """Draws how many atoms hold a unit. Only the few units that fall on small atoms are dealt out."""
+    """Draws how many atoms hold a unit, and notes how many each expects.
+
+    Only the few units that fall on small atoms are dealt out.
+    """
     now, counts, unseen = state.scalars[0], target.counts, scratch.empty
     per_likelihood, on_small, of_atom = scratch.likelihood, scratch.on_small, scratch.on_each
     by_history(target, scratch, state.work, state.mixed, 1.0, per_likelihood)
@@ -31,6 +36,7 @@ def count_groups(rng: Generator, target: Target, state: State, scratch: Scratch)
         for h in range(len(counts)):
             shares[h] *= per_likelihood[h]
             expected += counts[h] * shares[h]
+        scratch.expected[atom] = expected
         if expected < _SURELY_OCCUPIED:
             add_multiple(on_small, 1.0, shares)
             unseen[small], small = 1.0, small + 1
@@ -63,10 +69,11 @@ def stored_p(settings: Any, p: float) -> float:
 
 
 @inlined
-def _draw_p(rng: Generator, settings: Any) -> float:
-    if settings.a == 1 and settings.b == 1:
-        return settings.lower + (settings.upper - settings.lower) * uniform(rng)
-    return 1 / (1 + vexp(-draw_log_odds(rng, settings)))
+def _fullest(expected: np.ndarray, atoms: np.ndarray, left: int) -> int:
+    best = 0
+    for position in range(1, left):
+        best = position if expected[atoms[position]] > expected[atoms[best]] else best
+    return best
 
 
 @helper
@@ -79,21 +86,31 @@ def write_sticks(
     weights: np.ndarray,
     uniforms: np.ndarray,
 ) -> None:
-    """The atoms as a model's sticks, in size-biased order, with the remainder on the last."""
-    now, atoms, kept = state.scalars[0], scratch.leaving, scratch.kept
-    left, unbroken, remaining, known = list_atoms(state, atoms), state.mass[0], now.total, 0
-    while left and known < len(p):
-        position = next_by_size(rng, state.mass, atoms, left, remaining)
-        if position >= 0:
-            p[known], left = 1 / (1 + vexp(-state.log_odds[atoms[position]])), left - 1
-            atoms[position] = atoms[left]
+    """The atoms as a model's sticks, in size-biased order, with the likelihood that the sampler has.
+
+    So the sticks of the remainder all have its p, and where sticks run short they go to the atoms that
+    hold units, however light. Those are noted by ``count_groups``.
+    """
+    now, atoms, kept, expected = state.scalars[0], scratch.leaving, scratch.kept, scratch.expected
+    left, unbroken, remaining, known, wanted = list_atoms(state, atoms), state.mass[0], now.total, 0, 0
+    for atom in range(1, now.atoms):
+        wanted += expected[atom] > _WORTH_A_STICK
+    fill(p, 1 / (1 + vexp(-state.log_odds[0])))
+    while left and known < len(p) - (wanted == 0):
+        if wanted and wanted >= len(uniforms) - known:
+            position = _fullest(expected, atoms, left)
         else:
-            p[known] = _draw_p(rng, settings)
+            position = next_by_size(rng, state.mass, atoms, left, remaining)
+        if position >= 0:
+            atom, left = atoms[position], left - 1
+            p[known], atoms[position] = 1 / (1 + vexp(-state.log_odds[atom])), atoms[left]
+            wanted -= expected[atom] > _WORTH_A_STICK
+        else:
             unbroken *= vexp(-exponential(rng) / now.alpha)
         after = max(unbroken + mass_of(state.mass, atoms, left), 1e-299)
         kept[known], remaining, known = min(after / remaining, 1 - 1e-14), after, known + 1
     for stick in range(known, len(p)):
-        p[stick], kept[stick] = _draw_p(rng, settings), max(uniform(rng), 1e-17)
+        kept[stick] = max(uniform(rng), 1e-17)
     # In one pass, which vectorises: a known share gives its uniform, and a fresh uniform its share.
     alpha, fresh = now.alpha, min(known, len(uniforms))
     for stick in range(len(uniforms)):

@@ -146,6 +146,7 @@ class Scratch(NamedTuple):
     on_small: np.ndarray
     on_each: np.ndarray
     empty: np.ndarray
+    expected: np.ndarray  # (atom,): how many units each expects
     kept: np.ndarray  # (group,): the share that each stick leaves
 
 
