@@ -5,6 +5,7 @@ import pymc as pm
 import xarray as xr
 
 from bnp_ecology.data.captures import last_captures
+from bnp_ecology.likelihoods.paths import draw_state_counts
 from bnp_ecology.likelihoods.process import detection_given_history
 from bnp_ecology.models.posterior import Posterior, row_parts
 from bnp_ecology.models.specification import Specification, stack_draws
@@ -48,7 +49,8 @@ def latent_states(fit: xr.DataTree, *, prob: float = 0.95, model: pm.Model | Non
     Dataset
         ``occupied`` or ``alive``: the probability for each unit, and for each occasion or season. It is NaN
         before first capture, after a loss on capture, and where a covariate that it needs is missing.
-        ``n_occupied`` or ``n_alive``: draws of the number of such units, among those in the data.
+        ``n_occupied`` or ``n_alive``: draws of the number of such units, among those in the data. Each
+        draw follows every unit along one whole path, so changes between times have their true posterior.
         ``p``, ``p_lower``, ``p_upper``: the mean and interval of the unit's own detection probability,
         averaged over the occasions on which it was looked for.
     """
@@ -89,8 +91,10 @@ def _for_rows(
         states = states.reshape(len(piece.draws), len(rows), *states.shape[1:])
         states = np.where(known[(..., *[None] * (states.ndim - 3))], states, np.nan)
         total = total + states.sum(axis=0)
-        present = np.nan_to_num(states.reshape(*states.shape[:3], -1).sum(axis=3)).clip(0, 1)
-        counted.append((piece.draws, rng.binomial(counts[:, None], present).sum(axis=1)))
+        members = rng.multinomial(counts, piece.membership).reshape(len(stacked_y), -1)
+        by_state = draw_state_counts(specification.process, rng, stacked_y, inputs.parameters, p, members)
+        present = by_state[..., specification.process.present].sum(axis=2).reshape(states.shape[:3])
+        counted.append((piece.draws, (present * known).sum(axis=1)))
         own = _mean_over_looks(p, looks, len(piece.draws))
         mean_p = mean_p + np.einsum("drk,drk->r", piece.membership, own)
         bins = np.minimum(own * _BINS, _BINS - 1).astype(int) + _BINS * np.arange(len(rows))[:, None]
