@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.plots import style
-from bnp_ecology.results.goodness import count_detections
+from bnp_ecology.results.discrepancies import count_detections
 from bnp_ecology.results.replicates import replicates
 
 _REPLICATES = 400

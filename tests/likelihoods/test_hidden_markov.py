@@ -22,6 +22,7 @@ from bnp_ecology.processes.cjs import process as cjs
 from bnp_ecology.processes.dynamic.process import DynamicProcess
 from bnp_ecology.processes.multistate.process import MultistateProcess
 from bnp_ecology.processes.occupancy import process as occupancy
+from bnp_ecology.results.goodness import misfits
 
 pytestmark = pytest.mark.filterwarnings("ignore::bnp_ecology.errors.IdentifiabilityWarning")
 MOVEMENT = np.array([[0.7, 0.2, 0.1], [0.1, 0.6, 0.3], [0.25, 0.25, 0.5]])
@@ -224,7 +225,7 @@ def test_every_verb(process, formulas, quick_fit, tmp_path):
     )
     fit = be.load(tmp_path / "fit.nc")
     assert be.loo(fit).elpd == pytest.approx(be.waic(fit).elpd, abs=3)
-    assert be.goodness_of_fit(fit, replicates=50)["passed"].all()
+    assert misfits(be.goodness_of_fit(fit, replicates=50)).empty
     assert be.detection_distribution(fit)["together"].notnull().all()
     states = be.latent_states(fit)
     if process == "dynamic":

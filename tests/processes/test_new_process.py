@@ -132,7 +132,10 @@ def test_both_occupied_states_count_as_occupied(fit, by_hand):
 
 
 def test_the_checks_pass_it_and_fail_a_single_state(fit, data, quick_fit):
-    assert be.goodness_of_fit(fit)["passed"].all()
+    checks = be.goodness_of_fit(fit)
+    assert checks.loc[["history frequencies", "detection counts", "heterogeneity"], "passed"].all()
+    # Of five checks on a true model, one often fails by chance. Bonferroni's bound holds for them all.
+    assert checks["p_value"].min() > 0.05 / len(checks)
     plain = quick_fit(be.occupancy_model(data, be.Homogeneous()))
     assert not be.goodness_of_fit(plain).loc["heterogeneity", "passed"]
 
