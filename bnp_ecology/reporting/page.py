@@ -67,9 +67,7 @@ def render(findings: Findings) -> str:
         meanings=specification.meanings,
         effects=pictures.of_effects(findings),
         detection=pictures.of_detection(findings),
-        checks=None
-        if findings.checks is None
-        else formatted(findings.checks[["p_value", "passed", "reading"]]),
+        checks=None if findings.checks is None else _checks_table(findings.checks),
         check_picture=None if findings.checks is None else pictures.of_checks(findings),
         priors=None if priors is None else formatted(priors.drop(columns=["ess", "r_hat"])),
         priors_picture=pictures.of_sensitivity(findings),
@@ -85,6 +83,11 @@ def render(findings: Findings) -> str:
 def _versions() -> str:
     packages = (f"{package} {version(package)}" for package in _PACKAGES)
     return ", ".join([f"Python {platform.python_version()}", *packages])
+
+
+def _checks_table(checks: pd.DataFrame) -> pd.DataFrame:
+    table = formatted(checks[["p_value", "passed", "reading"]])
+    return table.assign(passed=table["passed"].where(checks["conclusive"], "cannot tell"))
 
 
 def _first_rows(specification: Specification) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from bnp_ecology.errors import plural
 from bnp_ecology.heterogeneity import Homogeneous
 from bnp_ecology.reporting.findings import Findings
 from bnp_ecology.results.formatting import number
+from bnp_ecology.results.goodness import misfits
 
 # Models within this of the best WAIC are ones that the data do not tell apart.
 _SIMILAR_WAIC = 4
@@ -63,9 +64,14 @@ def _on_fit(findings: Findings) -> Judgement:
     question, checks = "Does the model fit the data?", findings.checks
     if checks is None:
         return Judgement(question, False, f"Not checked: {findings.specification.why_not_replicable}")
-    if len(failed := checks[~checks["passed"]]):
+    if len(failed := misfits(checks)):
         return Judgement(question, False, " ".join(["Not fully.", *failed["reading"]]))
-    return Judgement(question, True, f"None of the {len(checks)} checks found a misfit.")
+    if not (passed := checks["passed"].sum()):
+        return Judgement(question, False, "Not known: no check can tell with these data.")
+    answer = f"None of the {passed} checks found a misfit."
+    if len(undecided := checks.index[~checks["conclusive"]]):
+        answer += f" Left out, as unable to tell with these data: {', '.join(undecided)}."
+    return Judgement(question, True, answer)
 
 
 def judgements(findings: Findings) -> list[Judgement]:

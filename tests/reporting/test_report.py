@@ -95,6 +95,6 @@ def test_a_single_better_model_is_named_with_its_own_estimate():
         index=["Homogeneous", "Beta mixture"],
     ).assign(delta_se=5.0, converged=True)
     main = SimpleNamespace(verdict=SimpleNamespace(problems=[], cautions=[]))
-    checks = pd.DataFrame({"passed": [True]})
+    checks = pd.DataFrame({"passed": [True], "conclusive": [True]})
     choice = judgements(Findings(main, "Homogeneous", pd.DataFrame(), comparison, checks, None, "", ()))[-1]
     assert "the one other model that the data support (Beta mixture), the median is 0.600" in repr(choice)
