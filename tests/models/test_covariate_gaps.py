@@ -96,8 +96,8 @@ def test_a_season_takes_its_value_from_any_visit_or_site_that_shares_it():
 
 def test_visits_of_a_season_that_disagree():
     snow = [[1, 8, NAN, 2, 0, 0], [3, 3, 4, 4, 0, 0], [5, 5, 6, 6, 0, 0]]
-    with pytest.raises(be.DataError, match=r"differs between visits 1 to 2.*first\(snow\)"):
-        by_season(snow)
+    with pytest.warns(be.DataWarning, match=r"differs between visits 1 to 2.*first\(snow\)"):
+        assert by_season(snow) == [[1, 2], [3, 4], [5, 6]]
     assert by_season(snow, "~ first(snow)") == [[1, 2], [3, 4], [5, 6]]
 
 

@@ -20,6 +20,7 @@ class Variable(NamedTuple):
     levels: Sequence[str] | None = None
     column: str | None = None  # the covariate that it comes from
     is_clock: bool = False
+    doubts: Sequence[str] = ()
 
     @classmethod
     def of(cls, data: Histories, column: str) -> "Variable":
@@ -50,8 +51,11 @@ def lookup(
         found = Variable.of(data, column)
         if as_released:
             return found._replace(values=found.values[:, list(parameter.steps)])
-        by_step = timing.selected if selector else timing.by_step
-        return found._replace(values=by_step(name, found.values, data, process, parameter, uses))
+        if selector:
+            return found._replace(values=timing.selected(name, found.values, data, process, parameter))
+        doubts: list[str] = []
+        values = timing.by_step(name, found.values, data, process, parameter, uses, doubts)
+        return found._replace(values=values, doubts=doubts)
     if name in visits or name == "time":
         remedy = f" For its value on the first visit, write first({as_typed(name)})." * (name in visits)
         raise DataError(

@@ -56,6 +56,7 @@ class Design:
             if variable.column and name in undeclared and not self.as_released:
                 checks.check_not_stray_text(variable.column, data)
             checks.check_complete(name, variable, uses, data, process, parameter)
+            doubts += variable.doubts
             doubts += checks.filler_doubts(name, variable, uses, data, process, parameter)
         uses = uses if shape[1] > 1 else uses.max(axis=1, keepdims=True)
         uses = uses if shape[0] > 1 else uses.sum(axis=0, keepdims=True)

@@ -45,7 +45,13 @@ def _shared(values: np.ndarray) -> np.ndarray:
 
 
 def by_step(
-    name: str, cells: np.ndarray, data: Histories, process: Process, parameter: Parameter, uses: np.ndarray
+    name: str,
+    cells: np.ndarray,
+    data: Histories,
+    process: Process,
+    parameter: Parameter,
+    uses: np.ndarray,
+    doubts: list[str],
 ) -> np.ndarray:
     if process.conditions_on_first_capture:
         return _shared(cells)[:, list(parameter.steps)]
@@ -61,12 +67,11 @@ def by_step(
         counted |= ~counted.any(axis=1, keepdims=True)
         counted[:, 0] = True
         season = np.where(counted, cells[:, span], np.nan)
-        if (faults := np.flatnonzero(_differ(season, 1) & needed[:, step])).size:
-            raise DataError(
-                f"the formula for {parameter.name} needs one value of {name!r} a season, but it differs "
-                f"between visits {data.occasions[span.start]} to {data.occasions[span.stop - 1]} of "
-                f"{place(data, faults[0])}. Give them one value, or write first({as_typed(name)}) for that "
-                "of the season's first visit."
+        if (faults := np.flatnonzero(_differ(season, 1) & needed[:, step])).size and not doubts:
+            doubts.append(
+                f"{name!r} differs between visits {data.occasions[span.start]} to "
+                f"{data.occasions[span.stop - 1]} of {place(data, faults[0])}, and a season takes the first "
+                f"of its values. If that is meant, write first({as_typed(name)}); or give them one value."
             )
         values.append(_first_known(season))
     # The last season starts no step, but is evidence of whether the sites share their values.
@@ -76,7 +81,7 @@ def by_step(
 
 
 def selected(
-    name: str, cells: np.ndarray, data: Histories, process: Process, parameter: Parameter, uses: np.ndarray
+    name: str, cells: np.ndarray, data: Histories, process: Process, parameter: Parameter
 ) -> np.ndarray:
     """``first(x)`` or ``latest(x)``. A step never gets a value that depends on its own outcome."""
     selector, column = selection(name)
