@@ -14,7 +14,7 @@ from bnp_ecology.likelihoods.chain import HiddenChain
 from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.numerics.arrays import Array, is_symbolic, namespace
-from bnp_ecology.numerics.expressions import is_number
+from bnp_ecology.numerics.expressions import is_number, symbols_in
 
 # Every process defined so far. ``registry`` adds those that have not been imported yet.
 DEFINED: dict[str, type["Process"]] = {}
@@ -98,6 +98,14 @@ class Process(HiddenChain):
         """The states in which a unit is there: by default, those in which it can be detected."""
         rows = self.description.emission
         return [state for state, row in enumerate(rows) if not all(is_number(cell, 0) for cell in row[1:])]
+
+    @property
+    def counts_the_unseen(self) -> bool:
+        """Whether the headline says how many are present at the start, those never seen included."""
+        if self.conditions_on_first_capture:
+            return False
+        own = (self.symbols(parameter) for parameter in self.parameters if parameter.name == self.headline)
+        return any(entry in symbols_in(self.description.initial[0]) for entry in next(own, ()))
 
     def histories(self, data: Any) -> np.ndarray:
         """The rows of the data as the likelihood takes them."""
