@@ -34,6 +34,7 @@ from .processes.occupancy.factories import occupancy_nonparametric as occupancy_
 from .processes.occupancy.royle_nichols import RoyleNichols as RoyleNichols
 from .processes.occupancy.simulator import simulate_occupancy as simulate_occupancy
 from .reporting.page import report as report
+from .results.bounded import bounded_estimate as bounded_estimate
 from .results.comparison import compare as compare
 from .results.criteria import loo as loo
 from .results.criteria import waic as waic

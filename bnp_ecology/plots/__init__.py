@@ -1,8 +1,18 @@
 """Figures for a journal. Each takes ``ax=`` and returns the Matplotlib axes."""
 
+from bnp_ecology.plots.bounded import bounded_estimate
 from bnp_ecology.plots.checks import predictive_check
 from bnp_ecology.plots.effects import effect
 from bnp_ecology.plots.intervals import estimates, sensitivity
 from bnp_ecology.plots.mixture import detection, n_groups, ridge
 
-__all__ = ["detection", "effect", "estimates", "n_groups", "predictive_check", "ridge", "sensitivity"]
+__all__ = [
+    "bounded_estimate",
+    "detection",
+    "effect",
+    "estimates",
+    "n_groups",
+    "predictive_check",
+    "ridge",
+    "sensitivity",
+]

@@ -65,7 +65,24 @@ def _invisible_groups(posterior: Posterior) -> str | None:
         f"If you can defend a lowest detection, give it as a floor, as in priors={{'p': "
         f"pm.Uniform.dist({floor:.2g}, 1)}} "
         f"(--p-floor {floor:.2g}) with a finite mixture or a Dirichlet process; "
-        f"be.sensitivity shows what that changes."
+        f"be.sensitivity shows what that changes.{_what_can_be_vouched_for(specification)}"
+    )
+
+
+def _what_can_be_vouched_for(specification: Specification) -> str:
+    if not specification.process.counts_the_unseen:
+        return ""
+    return (
+        " be.bounded_estimate(fit) gives what the data can vouch for: the estimate when each "
+        f"{specification.data.unit_noun} that was seen stands for at most 2, or 5."
+    )
+
+
+def needs_a_bound(posterior: Posterior) -> bool:
+    """Whether the prior decides the upper limit, of a headline that has a bounded estimate."""
+    specification = posterior.specification
+    return specification.process.counts_the_unseen and bool(
+        _sparse_data(specification) or (not _no_misses(specification) and _invisible_groups(posterior))
     )
 
 
@@ -74,6 +91,6 @@ def cautions_about(posterior: Posterior) -> list[str]:
     if reason := _sparse_data(specification):
         return [
             f"{reason}, so the prior decides {specification.process.headline}. "
-            "Report it only with a prior that you can defend."
+            "Report it only with a prior that you can defend." + _what_can_be_vouched_for(specification)
         ]
     return list(filter(None, [_no_misses(specification) or _invisible_groups(posterior)]))

@@ -1,0 +1,43 @@
+"""The bounded estimate against its bound."""
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from matplotlib.axes import Axes
+
+from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.plots import style
+from bnp_ecology.results.bounded import bounded_table
+
+_TICKS = (1, 2, 5, 10, 20, 50, 100)
+_BOUNDS = np.union1d(np.geomspace(1, _TICKS[-1], 25), _TICKS)
+# Where the estimate without a bound stands on the axis.
+_NO_BOUND = 250
+
+
+def bounded_estimate(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
+    """Occupancy against the most sites that one seen site may stand for, beside ``psi`` itself."""
+    return draw_bounded_estimate(Posterior.of(fit, model), ax)
+
+
+def draw_bounded_estimate(posterior: Posterior, ax: Axes | None) -> Axes:
+    table, specification = bounded_table(posterior, [*_BOUNDS, np.inf]), posterior.specification
+    ax, curve, headline = style.axes(ax), table.iloc[:-1], table.iloc[-1]
+    ax.plot(_BOUNDS, curve["median"], color=style.BLUE, label="median")
+    ax.fill_between(
+        _BOUNDS, curve["lower"], curve["upper"], color=style.BLUE, alpha=0.2, lw=0, label="95% interval"
+    )
+    ax.vlines(_NO_BOUND, headline["lower"], headline["upper"], color=style.ORANGE)
+    ax.scatter(_NO_BOUND, headline["median"], color=style.ORANGE, zorder=3)
+    noun = specification.data.unit_noun
+    ax.set(
+        xscale="log",
+        xlim=(1, 1.5 * _NO_BOUND),
+        ylim=(0, None),
+        xlabel=f"Most {noun}s that one seen {noun} may stand for",
+        ylabel=style.meaning(specification.process.headline),
+    )
+    ax.set_xticks([*_TICKS, _NO_BOUND], [*map(str, _TICKS), "no bound"])
+    ax.minorticks_off()
+    ax.legend(frameon=False, loc="best")
+    return ax
