@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from bnp_ecology.cli import printing
-from bnp_ecology.cli.modelling import comparison_records, exit_status, fit_forms
+from bnp_ecology.cli.modelling import comparison_records, exit_status, fit_forms, print_bounded
 from bnp_ecology.data import OccupancyData
 from bnp_ecology.heterogeneity.naming import paper_forms
 from bnp_ecology.processes.cjs.simulator import simulate_captures
@@ -33,6 +33,7 @@ def demo(arguments: Namespace) -> int:
     else:
         for process, (title, _) in studies.items():
             printing.print_table(compare(fits[process]), f"\n{title}")
+            print_bounded(fits[process])
         print(f"\n{printing.WAIC_LEGEND}")
         print("A model with one detection probability for all underestimates both quantities.")
         print("For your own file: bnp-ecology fit cjs FILE, or bnp-ecology fit occupancy FILE")

@@ -4,6 +4,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterable
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +25,13 @@ from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.priors import beta
 from bnp_ecology.results import comparison
+from bnp_ecology.results.bounded import bounded_table, with_bounds_in_words
 from bnp_ecology.results.criteria import waic_deviances
 from bnp_ecology.results.latent import latent_states
 from bnp_ecology.results.storage import save
 from bnp_ecology.results.summaries import summary
 from bnp_ecology.sampling import fitting
+from bnp_ecology.sampling.identifiability import needs_a_bound
 from bnp_ecology.sampling.settings import whole_seed
 from bnp_ecology.sampling.verdict import Verdict
 
@@ -75,14 +78,40 @@ def exit_status(fits: Iterable[xr.DataTree]) -> int:
     return NOT_CONVERGED if any(Verdict.of(fit).problems for fit in fits) else 0
 
 
+def _bounded(fit: xr.DataTree) -> pd.DataFrame | None:
+    posterior = Posterior.of(fit)
+    return bounded_table(posterior) if needs_a_bound(posterior) else None
+
+
+def print_bounded(fits: dict[str, xr.DataTree]) -> None:
+    """For those of the fits whose upper limit the prior decides."""
+    tables = {name: table for name, fit in fits.items() if (table := _bounded(fit)) is not None}
+    if not tables:
+        return
+    specification = Posterior.of(fits[next(iter(tables))]).specification
+    name, noun = specification.process.headline, specification.data.unit_noun
+    printing.print_table(
+        pd.concat({title: with_bounds_in_words(table) for title, table in tables.items()}),
+        f"\nThe prior decides the upper limit of {name}. "
+        f"If each {noun} that was seen stands for only so many, {name} is:",
+    )
+    print(f"If some {noun}s are harder to see than that allows, these are lower bounds.")
+
+
+def _print_csv(table: pd.DataFrame, fits: dict[str, xr.DataTree]) -> None:
+    print(to_csv(table), end="")
+    with redirect_stdout(sys.stderr):
+        print_bounded(fits)
+
+
 def _about(fit: xr.DataTree) -> dict[str, Any]:
-    verdict = Verdict.of(fit)
+    verdict, bounded = Verdict.of(fit), _bounded(fit)
     return {
         "sampler": fit.attrs["sampler"],
         "seed": int(fit.attrs["random_seed"]),
         "converged": not verdict.problems,
         "warnings": verdict.problems + verdict.cautions,
-    }
+    } | ({} if bounded is None else {"bounded_estimate": printing.as_records(bounded)})
 
 
 def _check_output(arguments: Namespace) -> None:
@@ -114,7 +143,7 @@ def fit(arguments: Namespace) -> int:
     table = summary(result).rename_axis("parameter")
     shown = _by_unit(result) if arguments.units else table
     if arguments.csv:
-        print(to_csv(shown), end="")
+        _print_csv(shown, {title: result})
         return exit_status([result])
     waic = waic_deviances(Posterior.of(result))
     if arguments.json:
@@ -126,6 +155,7 @@ def fit(arguments: Namespace) -> int:
         print(
             f"WAIC (deviance scale): {waic['marginal']:.1f} marginal, {waic['conditional']:.1f} conditional"
         )
+        print_bounded({title: result})
     return exit_status([result])
 
 
@@ -154,7 +184,7 @@ def compare(arguments: Namespace) -> int:
     if arguments.json:
         printing.print_json(data.describe() | comparison_records(fits))
     elif arguments.csv:
-        print(to_csv(comparison.compare(fits)), end="")
+        _print_csv(comparison.compare(fits), fits)
     else:
         table = comparison.compare(fits)
         seed = next(iter(fits.values())).attrs["random_seed"]
@@ -162,4 +192,5 @@ def compare(arguments: Namespace) -> int:
             table, f"{table.attrs['parameter']} under each model: {data.source}, seed {seed}"
         )
         print(printing.WAIC_LEGEND)
+        print_bounded(fits)
     return exit_status(fits.values())

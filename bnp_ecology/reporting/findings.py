@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
@@ -11,11 +12,16 @@ from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.naming import rival_forms
 from bnp_ecology.models.confounding import confounded
 from bnp_ecology.models.specification import Specification
+from bnp_ecology.results.bounded import USUAL_BOUNDS, bounded_table
 from bnp_ecology.results.comparison import comparison_of
 from bnp_ecology.results.goodness import checks_of
 from bnp_ecology.results.opened import OpenedFit
 from bnp_ecology.results.refitting import sensitivity_of, variant, why_not_refittable
 from bnp_ecology.sampling.diagnostics import summarise
+from bnp_ecology.sampling.identifiability import needs_a_bound
+
+# A median or a limit that moves by more than this share of the interval's width depends on the assumption.
+NOTABLE_SHIFT = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +34,7 @@ class Findings:
     sensitivity: pd.DataFrame | None
     obstacle: str  # why the model could not be fitted again, if it could not
     confounded: tuple[str, ...]
+    bounded: pd.DataFrame | None = None  # None unless the prior decides the upper limit
 
     @property
     def specification(self) -> Specification:
@@ -48,17 +55,30 @@ def gather(
         compared = {title: OpenedFit(other) for title, other in named.items()} | {name: main}
     else:
         compared = _with_rivals(main, cores)
+    # Each rival is let go once it is scored, since its sorted draws take as much memory again.
+    comparison = comparison_of((title, compared.pop(title)) for title in list(compared))
+    sensitivity = None if obstacle else sensitivity_of(main, None, cores)
     return Findings(
         main=main,
         name=name,
         summary=summarise(main.posterior.dataset, main.verdict.reported),
-        # Each rival is let go once it is scored, since its sorted draws take as much memory again.
-        comparison=comparison_of((title, compared.pop(title)) for title in list(compared)),
+        comparison=comparison,
         checks=None if specification.why_not_replicable else checks_of(main.posterior),
-        sensitivity=None if obstacle else sensitivity_of(main, None, cores),
+        sensitivity=sensitivity,
         obstacle=obstacle,
         confounded=tuple(confounded(specification)),
+        bounded=_bounded(main, comparison.loc[name], sensitivity),
     )
+
+
+def _bounded(main: OpenedFit, own: pd.Series, sensitivity: pd.DataFrame | None) -> pd.DataFrame | None:
+    if not main.posterior.specification.process.counts_the_unseen:
+        return None
+    uppers = [] if sensitivity is None else sensitivity.loc[sensitivity["converged"], "upper"]
+    moves = any(abs(upper - own["upper"]) > NOTABLE_SHIFT * (own["upper"] - own["lower"]) for upper in uppers)
+    if moves or needs_a_bound(main.posterior):
+        return bounded_table(main.posterior, [*USUAL_BOUNDS, np.inf])
+    return None
 
 
 def _with_rivals(main: OpenedFit, cores: int | None) -> dict[str, OpenedFit]:

@@ -15,6 +15,7 @@ from bnp_ecology.io.output import atomically, check_writable
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.reporting import pictures, wording
 from bnp_ecology.reporting.findings import Findings, gather
+from bnp_ecology.results.bounded import with_bounds_in_words
 from bnp_ecology.results.formatting import formatted, number
 
 _ROWS_SHOWN, _OCCASIONS_SHOWN = 6, 40
@@ -58,6 +59,9 @@ def render(findings: Findings) -> str:
         converged=bool(own["converged"]),
         in_plain_words=specification.form.plain_words.format(units=f"{noun}s"),
         heterogeneity=wording.on_heterogeneity(findings),
+        on_the_bound=wording.on_the_bound(findings),
+        bounded=None if findings.bounded is None else formatted(with_bounds_in_words(findings.bounded)),
+        bounded_picture=None if findings.bounded is None else pictures.of_bounds(findings),
         judgements=wording.judgements(findings),
         facts=specification.data._facts(),
         first_rows=_first_rows(specification),

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from bnp_ecology.plots import checks, effects, intervals, mixture, style
+from bnp_ecology.plots import bounded, checks, effects, intervals, mixture, style
 from bnp_ecology.reporting.findings import Findings
 
 
@@ -57,6 +57,13 @@ def of_detection(findings: Findings) -> list[Picture]:
             f"Small extra groups come cheaply, so this is not a count of kinds of {noun}."
         )
     return [_picture(partial(draw, findings.main.posterior), caption) for draw, caption in captions.items()]
+
+
+def of_bounds(findings: Findings) -> Picture:
+    return _picture(
+        partial(bounded.draw_bounded_estimate, findings.main.posterior),
+        "The looser the bound, the more of the interval comes from the prior.",
+    )
 
 
 def of_checks(findings: Findings) -> Picture:

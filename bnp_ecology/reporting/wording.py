@@ -6,14 +6,12 @@ import pandas as pd
 
 from bnp_ecology.errors import plural
 from bnp_ecology.heterogeneity import Homogeneous
-from bnp_ecology.reporting.findings import Findings
+from bnp_ecology.reporting.findings import NOTABLE_SHIFT, Findings
 from bnp_ecology.results.formatting import number
 from bnp_ecology.results.goodness import misfits
 
 # Models within this of the best WAIC are ones that the data do not tell apart.
 _SIMILAR_WAIC = 4
-# A median or a limit that moves by more than this share of the interval's width depends on the assumption.
-_NOTABLE_SHIFT = 0.25
 
 _SAMPLERS = {
     "collapsed": "Metropolis moves with the hidden states and group labels summed out",
@@ -48,7 +46,7 @@ def _robustness(question: str, table: pd.DataFrame, own: pd.Series, among: str) 
         (table[["median", "lower", "upper"]] - own[["median", "lower", "upper"]].astype(float)).abs().max()
     )
     names = {"median": "the median", "lower": "the lower limit", "upper": "the upper limit"}
-    shifting = [names[name] for name in moved.index[moved > _NOTABLE_SHIFT * (own["upper"] - own["lower"])]]
+    shifting = [names[name] for name in moved.index[moved > NOTABLE_SHIFT * (own["upper"] - own["lower"])]]
     ranges = f"{among}, the median {_span(table['median'])} and the upper limit {_span(table['upper'])}."
     if not shifting:
         return Judgement(question, True, f"Little. {ranges}")
@@ -129,6 +127,17 @@ def on_heterogeneity(findings: Findings) -> str:
     )
 
 
+def on_the_bound(findings: Findings) -> str:
+    if findings.bounded is None:
+        return ""
+    specification, first = findings.specification, findings.bounded.iloc[0]
+    return (
+        f"The prior decides the upper limit. If each {specification.data.unit_noun} that was seen stands for "
+        f"at most {first.name:g}, {specification.process.quantity} is {number(first['median'])} "
+        f"({number(first['lower'])} to {number(first['upper'])}); if for more, that is a lower bound."
+    )
+
+
 def methods(findings: Findings) -> str:
     fit, specification, table = findings.main.fit, findings.specification, findings.summary
     data, sizes = specification.data, fit["posterior"].sizes
@@ -151,6 +160,10 @@ def methods(findings: Findings) -> str:
         "We report posterior medians and equal-tailed 95% intervals, "
         "compared models by the WAIC (Watanabe 2010) "
         "with group membership summed out, and assessed fit by posterior predictive checks.",
+        ""
+        if findings.bounded is None
+        else f"For the bounded estimate, each {data.unit_noun} was weighted by min(1, m v), where v is its "
+        "chance of ever being detected if present and m is the bound.",
         "Different distributions of detection can fit equally well and give different "
         "estimates (Link 2003; Royle 2006).",
     ]
