@@ -16,15 +16,18 @@ from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import Form
 from bnp_ecology.likelihoods.registry import process_named
+from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.numerics.arrays import shifted
 from bnp_ecology.processes.simulating import Study
+from bnp_ecology.results.bounded import USUAL_BOUNDS, bounded_table
 from bnp_ecology.sampling.settings import Settings
 from bnp_ecology.studies.estimation import by_name, seed_for, timed_fit
 from bnp_ecology.studies.execution import Task, execute
 from bnp_ecology.studies.journal import Journal, Row
 
 _LABELS = ["scenario", "model", "parameter", "units", "occasions", "lowest_p", "truth"]
+_ESTIMATE = ["median", "lower", "upper"]
 
 
 def study_of(process: str) -> Study:
@@ -92,7 +95,11 @@ def _replicate(scenario: Scenario, form: Form, seed: int, draws: int, parameter:
     fit, row = timed_fit(specification, draws, seed)
     drawn = fit["posterior"][parameter].values
     estimate = np.quantile(drawn.reshape(*drawn.shape[:2], -1).mean(axis=2), [0.5, 0.025, 0.975])
-    return row | dict(zip(("median", "lower", "upper"), estimate.tolist(), strict=True))
+    row |= dict(zip(_ESTIMATE, estimate.tolist(), strict=True))
+    if specification.process.counts_the_unseen and parameter == specification.process.headline:
+        for bound, limits in bounded_table(Posterior.of(fit)).iterrows():
+            row |= limits.add_prefix(f"bounded_{bound}_").to_dict()
+    return row
 
 
 def run(
@@ -109,7 +116,8 @@ def run(
 ) -> pd.DataFrame:
     """Fits every form to the same simulated data sets of every scenario, and gives a row for each fit.
 
-    A row has the estimate of ``phi`` or ``psi``, and a ``status``: ok, unconverged or failed.
+    A row has the estimate of ``phi`` or ``psi``, and a ``status``: ok, unconverged or failed. For ``psi`` it
+    also has the bounded estimate at 2 and at 5, in columns such as ``bounded_2_median``.
 
     Parameters
     ----------
@@ -160,38 +168,50 @@ def run(
     )
 
 
-def _performance(rows: pd.DataFrame) -> pd.Series:
-    fitted = rows[rows["status"] != "failed"]
+def _accuracy(fitted: pd.DataFrame) -> dict[str, float]:
     errors, widths = fitted["median"] - fitted["truth"], fitted["upper"] - fitted["lower"]
     covered = fitted["truth"].between(fitted["lower"], fitted["upper"]).astype(float)
     rmse = np.sqrt((errors**2).mean())
     # Agresti and Coull's adjustment, so that a coverage of 0 or 1 does not claim to have no error.
     adjusted = (covered.sum() + 2) / (len(covered) + 4)
-    return pd.Series(
-        {
-            "replicates": len(rows),
-            **{status: (rows["status"] == status).sum() for status in ("unconverged", "failed")},
-            **{
-                "bias": errors.mean(),
-                "bias_se": errors.sem(),
-                "rmse": rmse,
-                "rmse_se": (errors**2).sem() / (2 * rmse),
-            },
-            **{
-                "coverage": covered.mean(),
-                "coverage_se": np.sqrt(adjusted * (1 - adjusted) / (len(covered) + 4)),
-            },
-            **{"width": widths.mean(), "width_se": widths.sem()},
-        }
-    )
+    return {
+        "bias": errors.mean(),
+        "bias_se": errors.sem(),
+        "rmse": rmse,
+        "rmse_se": (errors**2).sem() / (2 * rmse),
+        "coverage": covered.mean(),
+        "coverage_se": np.sqrt(adjusted * (1 - adjusted) / (len(covered) + 4)),
+        "width": widths.mean(),
+        "width_se": widths.sem(),
+    }
+
+
+def _bounded_accuracy(fitted: pd.DataFrame, prefix: str) -> dict[str, float]:
+    """Over the fits that have a bounded estimate, which those of a resumed study may lack."""
+    own = fitted.assign(**{name: fitted[prefix + name] for name in _ESTIMATE}).dropna(subset=_ESTIMATE)
+    figures = _accuracy(own) | {"holds": (own["lower"] <= own["truth"]).astype(float).mean()}
+    names = ("bias", "bias_se", "coverage", "coverage_se", "width", "holds")
+    return {prefix + name: figures[name] if len(own) else np.nan for name in names}
+
+
+def _performance(rows: pd.DataFrame) -> pd.Series:
+    fitted = rows[rows["status"] != "failed"]
+    statuses = {status: (rows["status"] == status).sum() for status in ("unconverged", "failed")}
+    figures = {"replicates": len(rows)} | statuses | _accuracy(fitted)
+    for prefix in (f"bounded_{bound}_" for bound in USUAL_BOUNDS):
+        if f"{prefix}median" in rows:
+            figures |= _bounded_accuracy(fitted, prefix)
+    return pd.Series(figures)
 
 
 def summarise(results: pd.DataFrame) -> pd.DataFrame:
     """Bias and RMSE of the median, coverage and width of the 95% interval, and their Monte Carlo errors.
 
-    Unconverged fits are counted and included. Failed ones are counted.
+    Unconverged fits are counted and included. Failed ones are counted. Columns such as
+    ``bounded_2_coverage`` judge the bounded estimate against the same truth, and ``bounded_2_holds`` is how
+    often its lower limit is at or below the truth.
     """
-    complete = results.reindex(columns=results.columns.union(["median", "lower", "upper"]))
+    complete = results.reindex(columns=results.columns.union(_ESTIMATE))
     table = complete.groupby(
         ["scenario", "model", *["parameter"] * (results["parameter"].nunique() > 1)], sort=False
     ).apply(_performance, include_groups=False)
