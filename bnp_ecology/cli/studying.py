@@ -74,7 +74,14 @@ def _show(table: pd.DataFrame, title: str, arguments: Namespace) -> None:
     elif arguments.csv:
         print(to_csv(table), end="")
     else:
-        printing.print_table(table, title)
+        # Apart, since one table with both would be too wide for a terminal.
+        bounded = table.filter(regex="^bounded_")
+        printing.print_table(table.drop(columns=bounded.columns), title)
+        if len(bounded.columns):
+            printing.print_table(
+                bounded.rename(columns=lambda name: name.removeprefix("bounded_")),
+                "\nThe bounded estimate at 2 and at 5. It holds if its lower limit is not above the truth",
+            )
 
 
 def _status(results: pd.DataFrame) -> int:
