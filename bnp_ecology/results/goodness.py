@@ -130,13 +130,14 @@ def checks_of(posterior: Posterior, replicates: int = 400, random_seed: Any = 0)
         y = np.concatenate([observed[None], copies])
         found.append([check.measure(y, process) for check in checks.values()])
     rows = [
-        _row(check, *values, too_sparse=check.uniqueness(observed, process) > _MOSTLY_UNIQUE)
+        _row(check, values, check.uniqueness(observed, process) > _MOSTLY_UNIQUE)
         for check, values in zip(checks.values(), np.transpose(found, (1, 2, 0)), strict=True)
     ]
     return pd.DataFrame(rows, pd.Index(list(checks), name="check"))
 
 
-def _row(check: _Check, of_data: np.ndarray, of_replicates: np.ndarray, too_sparse: bool) -> dict[str, Any]:
+def _row(check: _Check, values: np.ndarray, too_sparse: bool) -> dict[str, Any]:
+    of_data, of_replicates = values
     p_value = (of_replicates >= of_data - 1e-9).mean()
     tied = (abs(of_replicates - of_data) <= 1e-9).mean() > _MOSTLY_TIED
     # A weak check raises no more false alarms than a strong one, so a misfit that it finds stands.
