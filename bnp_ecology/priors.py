@@ -7,6 +7,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.transforms import IntervalTransform
 from scipy import special
 
 from bnp_ecology.errors import DataError
@@ -47,6 +49,21 @@ class Prior:
     def bounds(self) -> tuple[float, ...]:
         """Of a prior on a probability."""
         return self.numbers[2:] if self.family == "beta" else (0.0, 1.0)
+
+    @property
+    def reach(self) -> tuple[float, ...]:
+        """Like ``bounds``, but also of a distribution of the user's own that PyMC knows to be bounded."""
+        node = None if self.custom is None else self.custom.owner
+        if node is None or not isinstance(
+            interval := _default_transform(node.op, self.custom), IntervalTransform
+        ):
+            return tuple(map(float, self.bounds))
+        return tuple(
+            widest
+            if end is None
+            else float(np.clip(pt.as_tensor(end).eval(mode="FAST_COMPILE"), 0, 1).item())
+            for end, widest in zip(interval.args_fn(*node.inputs), (0.0, 1.0), strict=True)
+        )
 
     def entries(self, size: int) -> list["Prior"]:
         """A prior for each entry of a vector."""

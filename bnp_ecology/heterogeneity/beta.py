@@ -3,13 +3,21 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
 
 from bnp_ecology.heterogeneity.form import Values
 from bnp_ecology.heterogeneity.mixing import GRID, Mixing
-from bnp_ecology.heterogeneity.quadrature import Quadrature, finish_nodes, position_of
+from bnp_ecology.heterogeneity.quadrature import (
+    Place,
+    Quadrature,
+    centre_between,
+    finish_nodes,
+    named_for,
+    position_of,
+)
 from bnp_ecology.numerics.arrays import Array
 from bnp_ecology.numerics.compiled import shared
 from bnp_ecology.priors import UNIFORM, Prior, beta
@@ -25,12 +33,16 @@ def _node(position: Array, a: Array, b: Array) -> tuple[Array, Array]:
     return x, a * x - (a + b) * softplus + np.log(np.cosh(z))
 
 
-def _place(theta: np.ndarray, log_odds: np.ndarray, mass: np.ndarray) -> None:
-    size = math.exp(-theta[1])
-    a, b = size / (1 + math.exp(-theta[0])), size / (1 + math.exp(theta[0]))
-    for node in range(len(mass)):
-        log_odds[node], mass[node] = _node(position_of(node, len(mass)), a, b)
-    finish_nodes(log_odds, mass)
+@cache
+def _placing(lower: float, upper: float) -> Place:
+    def place(theta: np.ndarray, log_odds: np.ndarray, mass: np.ndarray) -> None:
+        centre, size = centre_between(theta[0], lower, upper), math.exp(-theta[1])
+        a, b = size / (1 + math.exp(-centre)), size / (1 + math.exp(centre))
+        for node in range(len(mass)):
+            log_odds[node], mass[node] = _node(position_of(node, len(mass)), a, b)
+        finish_nodes(log_odds, mass, lower, upper)
+
+    return named_for(place, lower, upper)
 
 
 @dataclass(frozen=True)
@@ -61,7 +73,7 @@ class BetaMixture(Quadrature):
         return [{"p_correlation": beta(1, 9)}, {"p_correlation": UNIFORM}, {"p": beta(2, 2)}]
 
     def mixing(self, priors: Mapping[str, Prior], units: int) -> Mixing:
-        return Mixing(GRID, self.nodes, parameters=tuple(self.priors), place=_place)
+        return Mixing(GRID, self.nodes, parameters=tuple(self.priors), place=_placing(*self._bounds))
 
     def node(self, position: np.ndarray, values: Values) -> tuple[Array, Array]:
         size = 1 / values["p_correlation"] - 1

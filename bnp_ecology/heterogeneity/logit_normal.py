@@ -3,13 +3,22 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
 
 from bnp_ecology.heterogeneity.form import Values
 from bnp_ecology.heterogeneity.mixing import GRID, Mixing
-from bnp_ecology.heterogeneity.quadrature import Quadrature, finish_nodes, position_of
+from bnp_ecology.heterogeneity.quadrature import (
+    UNBOUNDED,
+    Place,
+    Quadrature,
+    centre_between,
+    finish_nodes,
+    named_for,
+    position_of,
+)
 from bnp_ecology.numerics.arrays import Array, logit
 from bnp_ecology.numerics.compiled import shared
 from bnp_ecology.priors import UNIFORM, Prior, beta
@@ -23,10 +32,15 @@ def _node(position: Array, mean: Array, sd: Array) -> tuple[Array, Array]:
     return mean + sd * z, -0.5 * z * z
 
 
-def _place(theta: np.ndarray, log_odds: np.ndarray, mass: np.ndarray) -> None:
-    for node in range(len(mass)):
-        log_odds[node], mass[node] = _node(position_of(node, len(mass)), theta[0], math.exp(theta[1]))
-    finish_nodes(log_odds, mass)
+@cache
+def _placing(lower: float, upper: float) -> Place:
+    def place(theta: np.ndarray, log_odds: np.ndarray, mass: np.ndarray) -> None:
+        centre, sd = centre_between(theta[0], lower, upper), math.exp(theta[1])
+        for node in range(len(mass)):
+            log_odds[node], mass[node] = _node(position_of(node, len(mass)), centre, sd)
+        finish_nodes(log_odds, mass, lower, upper)
+
+    return named_for(place, lower, upper)
 
 
 @dataclass(frozen=True)
@@ -56,7 +70,8 @@ class LogitNormal(Quadrature):
         return [*({"p_logit_sd": Prior("halfnormal", (sd,))} for sd in (0.75, 3.0)), {"p": beta(2, 2)}]
 
     def mixing(self, priors: Mapping[str, Prior], units: int) -> Mixing:
-        return Mixing(GRID, self.nodes, parameters=tuple(self.priors), place=_place, located=True)
+        place, located = _placing(*self._bounds), self._bounds == UNBOUNDED
+        return Mixing(GRID, self.nodes, parameters=tuple(self.priors), place=place, located=located)
 
     def node(self, position: np.ndarray, values: Values) -> tuple[Array, Array]:
         return _node(position, logit(values["p"]), values["p_logit_sd"])

@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
@@ -110,7 +110,12 @@ def from_dataset(dataset: xr.Dataset) -> Specification:
                 "or first import the module that defines it."
             )
     process = processes[description["process"]]
-    form = forms[description["form"]["name"]](**description["form"]["options"])
+    kind = forms[description["form"]["name"]]
+    # An option that is newer than the fit says what held before it.
+    earlier = {
+        each.name: each.metadata["unrecorded"] for each in fields(kind) if "unrecorded" in each.metadata
+    }
+    form = kind(**earlier | description["form"]["options"])
     priors = {name: _restored_prior(**prior) for name, prior in description["priors"].items()}
     data = _data_from(dataset, description, process.data_class)
     data._store(_id_name=description.get("id_name", ""))
