@@ -24,6 +24,8 @@ class Parameter:
     dims: tuple[str, ...] = ()
     # For each step in time, the occasion whose covariates apply. Empty if it cannot change in time.
     steps: tuple[int, ...] = ()
+    # The units that it acts on, if not all do. Its mean is then weighted by ``Process.at_risk``.
+    among: str = ""
 
     def shifted(self, base: Array, shift: Array) -> Array:
         """The parameter as (..., row, step, *dims), with the covariates' effect (..., row, step) added."""

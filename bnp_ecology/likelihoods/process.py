@@ -167,6 +167,10 @@ class Process(HiddenChain):
     def derive(self, expectations: Array) -> dict[str, Array]:
         raise NotImplementedError
 
+    def at_risk(self, name: str, parameters: Sequence[Array], cells: np.ndarray) -> Array:
+        """(..., row, step): the chance that a unit is ``among`` those that this parameter acts on."""
+        raise NotImplementedError
+
     def sufficient(self, y: np.ndarray) -> np.ndarray:
         """A key that equally likely histories share when no parameter changes in time."""
         return y

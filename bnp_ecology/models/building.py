@@ -51,7 +51,7 @@ def build(specification: Specification) -> pm.Model:
         for predictor in specification.predictors.values():
             values |= predictor.declare(priors)
         for name, value in specification.derived(values).items():
-            pm.Deterministic(name, value, dims=process.derived[name].dim)
+            pm.Deterministic(name, value, dims=process.derived[name].dim if value.ndim else None)
         values |= form.declare(priors)
         rows = specification.unit_index
         if form.labels:

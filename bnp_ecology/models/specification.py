@@ -170,9 +170,8 @@ class Specification:
         meanings |= {name: derived.meaning for name, derived in self.process.derived.items()}
         for name, predictor in self.predictors.items():
             if name in meanings:
-                meanings[name] += (
-                    ", averaged over the data" if predictor.has_intercept else ", at average covariates"
-                )
+                averaged = f", averaged over the {predictor.among or 'data'}"
+                meanings[name] += averaged if predictor.has_intercept else ", at average covariates"
             meanings |= predictor.meanings
         return {name: meanings[name] for name in self.reported}
 
@@ -234,14 +233,45 @@ class Specification:
         return [self.value_given(name, values, self._predicted(name, values, rows)) for name in names]
 
     def derived(self, values: Values) -> dict[str, Array]:
-        """The process's derived quantities, as means over the units in the likelihood."""
+        """What follows from the variables of several parameters, or from the course of the process."""
+        means = {name: self._mean_at_risk(name, values) for name in self._at_risk}
+        return means | self._derived_by_process(values)
+
+    @cached_property
+    def _at_risk(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """For each parameter that acts on some units only: distinct rows, and their units in each step."""
+        found = {}
+        for name in (name for name, predictor in self.predictors.items() if predictor.among):
+            cells = self.uses(name)[self.rows] > 0
+            covariates = [
+                predictor.design.index[self.rows]
+                for other, predictor in self.predictors.items()
+                if other != "p" and len(predictor.design.index) > 1
+            ]
+            pool = pool_rows(*covariates, cells.astype(np.int8), counts=self.data.counts[self.rows])
+            found[name] = self.rows[pool.examples], cells[pool.examples] * pool.counts[:, None].astype(float)
+        return found
+
+    def _mean_at_risk(self, name: str, values: Values) -> Array:
+        """Each unit and step counts by the chance that the parameter acts on it, as in a constant model."""
+        rows, units = self._at_risk[name]
+        position = [parameter.name for parameter in self.process.parameters].index(name)
+        events, exposed = 0.0, 0.0
+        for part in _parts(len(rows), values):
+            parameters = self._shared(values, rows[part])
+            weights = self.process.at_risk(name, parameters, units[part] > 0) * units[part]
+            events += (weights * parameters[position]).sum(axis=(-2, -1))
+            exposed += weights.sum(axis=(-2, -1))
+        return events / exposed
+
+    def _derived_by_process(self, values: Values) -> dict[str, Array]:
+        """As means over the units in the likelihood."""
         if not self.process.derived:
             return {}
         rows, shares = self.pool.examples, self.pool.counts / self.n_units
         if not any(predictor.by_row for name, predictor in self.predictors.items() if name != "p"):
             rows, shares = rows[:1], np.ones(1)
-        size = len(rows) if is_symbolic(*values.values()) else _ROWS_AT_ONCE
-        parts = (slice(start, start + size) for start in range(0, len(rows), size))
+        parts = _parts(len(rows), values)
         terms = (
             self.process.expectations(self._shared(values, rows[part])) * shares[part, None] for part in parts
         )
@@ -268,6 +298,11 @@ class Specification:
         y, stacked = stack_draws(self.histories[rows], inputs)
         matrix = self.process.log_likelihood(y, stacked.parameters, detection_given_history(y, stacked))
         return matrix.reshape(len(inputs.p), len(rows), -1)
+
+
+def _parts(rows: int, values: Values) -> list[slice]:
+    size = rows if is_symbolic(*values.values()) else _ROWS_AT_ONCE
+    return [slice(start, start + size) for start in range(0, rows, size)]
 
 
 def stack_draws(y: np.ndarray, inputs: Inputs) -> tuple[np.ndarray, Inputs]:

@@ -45,6 +45,7 @@ class Predictor:
         self.design, self.name = design, parameter.name
         is_probability = parameter.prior.support == "probability"
         self.has_intercept = parameter.name != "p" and is_probability and not parameter.dims
+        self.among = parameter.among if self.has_intercept and not design.as_released else ""
         names, used = list(design.model_spec.column_names), design.weights > 0
         whitening = whiten(design.matrix[used], design.weights[used], design.terms())
         # The first column that a constant reproduces is the intercept, or stands for it, as in "0 + sex".
@@ -154,7 +155,7 @@ class Predictor:
         }
 
     def derived(self, values: Values) -> dict[str, Array]:
-        """The coefficients on the scale given, the random effects, and the mean of the parameter."""
+        """The coefficients on the scale given, the random effects, and the mean over all units."""
         name = self.name
         found = {key: value for g in self.groupings for key, value in g.derived(values).items()}
         if self.terms and f"{name}_coef" not in values:
@@ -167,7 +168,7 @@ class Predictor:
                 intercept = logit(values[f"{name}_centre"]) - slopes @ self.mean - self.offset_mean
                 slopes = slopes + intercept[..., None] * self.constant
             found[f"{name}_coef"] = slopes
-        if self.has_intercept:
+        if self.has_intercept and not self.among:
             found[name] = self._mean_over_data({**values, **found})
         return found
 

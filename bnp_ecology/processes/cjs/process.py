@@ -12,7 +12,7 @@ from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.ops import Likelihood, contiguous
 from bnp_ecology.likelihoods.parameters import Parameter
-from bnp_ecology.numerics.arrays import Array
+from bnp_ecology.numerics.arrays import Array, namespace
 from bnp_ecology.processes.captures import CaptureProcess
 from bnp_ecology.processes.cjs import kernels, moments
 
@@ -33,6 +33,7 @@ class CJSProcess(CaptureProcess):
                 "phi",
                 "the probability of surviving, and staying, over one unit of time",
                 steps=tuple(range(len(self.intervals))),
+                among="living animals",
             ),
         )
 
@@ -46,6 +47,14 @@ class CJSProcess(CaptureProcess):
 
     def emission(self, at: Any) -> Matrix:
         return [[1 - at.p, at.p], [1, 0]]
+
+    def at_risk(self, name: str, parameters: Sequence[Array], cells: np.ndarray) -> Array:
+        phi = parameters[0]
+        survival = phi ** np.array(self.intervals) if self.season_intervals else phi
+        xp, survival = namespace(phi), 1 - cells * (1 - survival)
+        return xp.concatenate(
+            [xp.ones_like(survival[..., :1]), xp.cumprod(survival, axis=-1)[..., :-1]], axis=-1
+        )
 
     def sufficient(self, y: np.ndarray) -> np.ndarray:
         if len(set(self.intervals)) > 1:

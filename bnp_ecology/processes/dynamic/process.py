@@ -57,10 +57,16 @@ class DynamicProcess(Process):
         return (
             Parameter("psi", "the probability that a site is occupied in the first season"),
             Parameter(
-                "colonisation", "the probability that an empty site is occupied next season", steps=steps
+                "colonisation",
+                "the probability that an empty site is occupied next season",
+                steps=steps,
+                among="empty sites",
             ),
             Parameter(
-                "extinction", "the probability that an occupied site is empty next season", steps=steps
+                "extinction",
+                "the probability that an occupied site is empty next season",
+                steps=steps,
+                among="occupied sites",
             ),
         )
 
@@ -113,6 +119,10 @@ class DynamicProcess(Process):
             colonised.append((1 - occupied[-1]) * colonisation)
             occupied.append(occupied[-1] * (1 - extinction) + colonised[-1])
         return xp.stack(xp.broadcast_arrays(*occupied, *colonised), axis=-1)
+
+    def at_risk(self, name: str, parameters: Sequence[Array], cells: np.ndarray) -> Array:
+        occupied = self.expectations(parameters)[..., : len(self.seasons) - 1]
+        return occupied if name == "extinction" else 1 - occupied
 
     def derive(self, expectations: Array) -> dict[str, Array]:
         occupancy, colonised = expectations[..., : len(self.seasons)], expectations[..., len(self.seasons) :]
