@@ -20,6 +20,7 @@ def compare(fits: Mapping[str, xr.DataTree], *, model: Mapping[str, pm.Model] | 
     """The paper's table: each fit's ``phi`` or ``psi`` and both WAICs, on the deviance scale.
 
     Lower is better. ``delta`` is the marginal WAIC above the best, and ``delta_se`` its standard error.
+    ``reliable`` is False where ``waic`` warns of the marginal WAIC, and ``reliable_conditional`` likewise.
     Units are paired by their ids, where both fits have them.
     For results of ``pm.sample``, ``model`` maps their names to their models.
     """
@@ -59,7 +60,7 @@ def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
                 "Fit both to the same units and visits; if only their order differs, give both the same ids."
             )
         headline = specification.process.headline
-        scores = waic_scores(posterior.affordable())
+        scores = waic_scores(posterior)
         pointwise[name] = (
             -2 * (scores["marginal"].fit - scores["marginal"].penalty)[specification.unit_index[paired]]
         )
@@ -67,6 +68,8 @@ def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
             **headline_estimate(posterior),
             **{f"waic_{kind}": score.deviance(specification.pool.counts) for kind, score in scores.items()},
             "converged": not opened.verdict.problems,
+            "reliable": scores["marginal"].is_reliable,
+            "reliable_conditional": scores["conditional"].is_reliable,
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
     best = pointwise[table["waic_marginal"].idxmin()]
@@ -86,4 +89,4 @@ def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
         "ess",
         "r_hat",
     ]
-    return table[[*order, "converged"]]
+    return table[[*order, "converged", "reliable", "reliable_conditional"]]

@@ -14,6 +14,7 @@ from scipy.special import logsumexp
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.crp import CRPRV
 from bnp_ecology.models.posterior import Posterior, row_parts
+from bnp_ecology.results.own_effects import OwnEffects
 
 type Kind = Literal["marginal", "conditional"]
 
@@ -44,12 +45,36 @@ class _Scores(NamedTuple):
 
     fit: np.ndarray  # the log of the mean likelihood
     penalty: np.ndarray  # the variance of the log-likelihood
+    draws: int
+    is_rough: bool = False  # whether some unit's own effects could not be integrated out well
+
+    @property
+    def is_reliable(self) -> bool:
+        return bool(self.penalty.max() <= _LARGEST_RELIABLE_PENALTY) and not self.is_rough
 
     def deviance(self, counts: np.ndarray) -> float:
         return float(-2 * (self.fit - self.penalty) @ counts)
 
 
 def waic_scores(posterior: Posterior) -> dict[str, _Scores]:
+    """Both kinds, from as many of the draws as can be afforded."""
+    scores = _scores_given_effects(posterior.affordable())
+    if OwnEffects(posterior).dimensions.any():
+        scores["marginal"] = _integrated_scores(affordable_for_scoring(posterior))
+    return scores
+
+
+def _integrated_scores(posterior: Posterior) -> _Scores:
+    size = posterior.size
+    parts = [
+        (logsumexp(values, axis=(0, 1)) - np.log(size), values.var(axis=(0, 1), ddof=int(size > 1)), is_rough)
+        for values, is_rough in _marginal_by_rows(posterior)
+    ]
+    fit, penalty, is_rough = map(np.concatenate, zip(*parts, strict=True))
+    return _Scores(fit, penalty, size, bool(is_rough.any()))
+
+
+def _scores_given_effects(posterior: Posterior) -> dict[str, _Scores]:
     """Both kinds in one pass. Neither needs sampled labels, since the memberships are known."""
     examples = posterior.specification.pool.examples
     # For each kind: the log of the sum of L, and the sums of log L and of its square.
@@ -74,14 +99,14 @@ def waic_scores(posterior: Posterior) -> dict[str, _Scores]:
                 total[1:, part] += first.sum(axis=0), second.sum(axis=0)
     size = posterior.size
     return {
-        kind: _Scores(total[0] - np.log(size), (total[2] - total[1] ** 2 / size) / max(1, size - 1))
+        kind: _Scores(total[0] - np.log(size), (total[2] - total[1] ** 2 / size) / max(1, size - 1), size)
         for kind, total in zip(("marginal", "conditional"), sums, strict=True)
     }
 
 
 def waic_deviances(posterior: Posterior) -> dict[str, float]:
     counts = posterior.specification.pool.counts
-    return {kind: scores.deviance(counts) for kind, scores in waic_scores(posterior.affordable()).items()}
+    return {kind: scores.deviance(counts) for kind, scores in waic_scores(posterior).items()}
 
 
 def _own_log_likelihood(fit: xr.DataTree, model: pm.Model | None, kind: Kind) -> xr.DataArray:
@@ -131,32 +156,42 @@ def _totals(pointwise: xr.DataArray, penalty: xr.DataArray, draws: int) -> dict[
 def waic(fit: xr.DataTree, kind: Kind = "marginal", *, model: pm.Model | None = None) -> WAIC:
     """The widely applicable information criterion, with the variance penalty.
 
-    ``"marginal"`` sums the groups out: it scores the prediction of a new unit, as LOO does.
-    ``"conditional"`` scores each unit given its group, as the paper does.
+    ``"marginal"`` sums out the groups, and random effects that belong to one unit: it scores the prediction
+    of a new unit, as LOO does. ``"conditional"`` scores each unit given them, as the paper does.
     """
     if kind not in ("marginal", "conditional"):
         raise DataError(f"kind must be 'marginal' or 'conditional', not {kind!r}.")
     if posterior := Posterior.find(fit, model):
-        posterior = posterior.affordable()
-        fitted, penalty = (_by_unit(values, posterior) for values in waic_scores(posterior)[kind])
-        draws = posterior.size
+        scores = waic_scores(posterior)[kind]
+        fitted, penalty = _by_unit(scores.fit, posterior), _by_unit(scores.penalty, posterior)
+        draws, unreliable = scores.draws, not scores.is_reliable
     else:
         values = _own_log_likelihood(fit, model, kind)
         draws = values.sizes["chain"] * values.sizes["draw"]
         fitted = values.reduce(logsumexp, ("chain", "draw")) - np.log(draws)
         penalty = values.var(("chain", "draw"), ddof=1)
-    unreliable = bool(penalty.max() > _LARGEST_RELIABLE_PENALTY)
+        unreliable = bool(penalty.max() > _LARGEST_RELIABLE_PENALTY)
     return WAIC(**_totals(fitted - penalty, penalty, draws), warning=unreliable, good_k=None, scoring=kind)
 
 
-def _log_likelihood_by_rows(posterior: Posterior) -> Iterator[np.ndarray]:
-    """(chain, draw, row), a few rows at a time."""
-    examples = posterior.specification.pool.examples
+def _marginal_by_rows(posterior: Posterior) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    examples, own = posterior.specification.pool.examples, OwnEffects(posterior)
     for part in row_parts(len(examples)):
-        values = np.empty((posterior.size, len(examples[part])))
-        for piece in posterior.pieces(examples[part]):
-            values[piece.draws] = piece.log_mixed
-        yield values.reshape(posterior.dataset.sizes["chain"], posterior.dataset.sizes["draw"], -1)
+        values, is_rough = own.log_likelihood(posterior, examples[part])
+        yield values.reshape(posterior.dataset.sizes["chain"], posterior.dataset.sizes["draw"], -1), is_rough
+
+
+def _log_likelihood_by_rows(posterior: Posterior) -> Iterator[np.ndarray]:
+    """The marginal log-likelihood as (chain, draw, distinct row), a few rows at a time.
+
+    Groups are summed out, and so are the random effects that belong to one unit.
+    """
+    return (values for values, _ in _marginal_by_rows(posterior))
+
+
+def affordable_for_scoring(posterior: Posterior) -> Posterior:
+    """Thinned where the marginal log-likelihood of every draw would take long."""
+    return posterior.affordable(OwnEffects(posterior).evaluations)
 
 
 def _smoothed_loo(values: np.ndarray) -> np.ndarray:
@@ -173,20 +208,21 @@ def _smoothed_loo(values: np.ndarray) -> np.ndarray:
 
 
 def loo(fit: xr.DataTree, *, model: pm.Model | None = None) -> ELPDDataLOO:
-    """Pareto-smoothed leave-one-out cross-validation, one unit at a time, with the groups summed out."""
+    """Pareto-smoothed leave-one-out cross-validation, one unit at a time, marginal as the WAIC is."""
     if posterior := Posterior.find(fit, model):
-        posterior = posterior.affordable()
-        scores = np.hstack([_smoothed_loo(values) for values in _log_likelihood_by_rows(posterior)])
+        posterior = affordable_for_scoring(posterior)
+        parts = [(_smoothed_loo(values), rough.any()) for values, rough in _marginal_by_rows(posterior)]
+        scores, is_rough = np.hstack([part for part, _ in parts]), any(rough for _, rough in parts)
         pointwise, pareto_k, penalty = (_by_unit(values, posterior) for values in scores)
         draws = posterior.size
     else:
         values = _own_log_likelihood(fit, model, "marginal")
-        like = values.isel(chain=0, draw=0, drop=True)
+        like, is_rough = values.isel(chain=0, draw=0, drop=True), False
         scores = _smoothed_loo(values.values.reshape(*values.shape[:2], -1))
         pointwise, pareto_k, penalty = (like.copy(data=row.reshape(like.shape)) for row in scores)
         draws = values.sizes["chain"] * values.sizes["draw"]
     good_k = min(1 - 1 / np.log10(draws), 0.7)
-    unreliable = bool(pareto_k.max() > good_k)
+    unreliable = is_rough or bool(pareto_k.max() > good_k)
     return ELPDDataLOO(
         **_totals(pointwise, penalty, draws), warning=unreliable, good_k=good_k, pareto_k=pareto_k
     )

@@ -14,6 +14,8 @@ _HEADINGS = {
     "waic_conditional": "conditional WAIC",
     "delta": "above best",
     "delta_se": "its SE",
+    "reliable": "WAIC reliable",
+    "reliable_conditional": "conditional reliable",
 }
 _DECIMALS = {"ess": 0, "r_hat": 3, "waic_marginal": 1, "waic_conditional": 1, "delta": 1, "delta_se": 1}
 
