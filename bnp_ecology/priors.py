@@ -1,5 +1,6 @@
 """Priors as plain descriptions, which the fast sampler can read and a file can hold."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -32,8 +33,8 @@ class Prior:
 
     beta (a, b, lower, upper), gamma (shape, rate), normal (mean, sd), student (nu, mean, sd), halfnormal
     (sd), halfstudent (nu, sd), dirichlet (concentration), lkj (eta), fixed (value), whitened (the default
-    for coefficients), or custom, which holds the user's own PyMC distribution. For a vector, a number
-    may be a tuple with a value for each entry.
+    for coefficients, or a multiple of it), or custom, which holds the user's own PyMC distribution. For a
+    vector, a number may be a tuple with a value for each entry.
     """
 
     family: str
@@ -64,6 +65,15 @@ class Prior:
             else float(np.clip(pt.as_tensor(end).eval(mode="FAST_COMPILE"), 0, 1).item())
             for end, widest in zip(interval.args_fn(*node.inputs), (0.0, 1.0), strict=True)
         )
+
+    def widened(self, factor: float) -> "Prior":
+        """With its scale multiplied. One that has no scale stays as it is."""
+        if self.family == "whitened":
+            return Prior("whitened", (factor * math.prod(self.numbers),))
+        if self.family not in ("normal", "student", "halfnormal", "halfstudent", "gamma"):
+            return self
+        scale = np.multiply(self.numbers[-1], 1 / factor if self.family == "gamma" else factor).tolist()
+        return Prior(self.family, (*self.numbers[:-1], tuple(scale) if isinstance(scale, list) else scale))
 
     def entries(self, size: int) -> list["Prior"]:
         """A prior for each entry of a vector."""
@@ -116,7 +126,8 @@ class Prior:
             case "custom", _:
                 return self.text
             case "whitened", _:
-                return "Normal, with an SD of 1.5 on the logit scale for each term over the data"
+                sd = 1.5 * math.prod(self.numbers)
+                return f"Normal, with an SD of {sd:g} on the logit scale for each term over the data"
             case "fixed", _:
                 return f"fixed at {numbers[0]}"
             case "beta", (1, 1, _, _):

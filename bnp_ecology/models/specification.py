@@ -57,9 +57,10 @@ class Specification:
             name: self._checked_prior(name, given, defaults) for name, given in (priors or {}).items()
         }
         for name, predictor in self.predictors.items():
+            predictor.adopt(self.priors)
             if (
                 predictor.has_intercept
-                and self.priors[f"{name}_coef"] != WHITENED
+                and self.priors[f"{name}_coef"].family != WHITENED.family
                 and self.priors[name] != defaults[name]
             ):
                 raise DataError(

@@ -11,10 +11,14 @@ from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import Form
 from bnp_ecology.models.building import is_as_built
 from bnp_ecology.models.specification import Specification
+from bnp_ecology.priors import Prior
 from bnp_ecology.results.opened import OpenedFit
+from bnp_ecology.results.shifts import largest_shift, real_estimates
 from bnp_ecology.results.summaries import headline_estimate
 from bnp_ecology.sampling.fitting import refit
 from bnp_ecology.sampling.settings import Settings
+
+_WIDTHS = {"half as wide": 0.5, "3 times as wide": 3.0}
 
 
 def why_not_refittable(fit: xr.DataTree, specification: Specification, model: pm.Model | None) -> str:
@@ -59,8 +63,12 @@ def sensitivity(
     """Fits the model again under other priors, and tabulates ``phi`` or ``psi`` under each.
 
     By default it changes, one at a time, the prior on ``alpha`` or on the spread of detection, the prior
-    on ``p`` (the base measure), and a floor on ``p``. ``priors`` gives your own changes by name, as in
+    on ``p`` (the base measure), a floor on ``p``, the priors on coefficients, and those on the spreads of
+    random effects. ``priors`` gives your own changes by name, as in
     ``{"floor": {"p": pm.Uniform.dist(0.02, 1)}}``. The first row is the fit itself.
+
+    ``most_moved`` names the probability, among all that the fit reports, that moves most for its uncertainty:
+    from ``moved_from`` to ``moved_to``. ``stable`` is False if that move is material.
     """
     return sensitivity_of(OpenedFit(fit, model), priors, cores)
 
@@ -77,15 +85,36 @@ def sensitivity_of(
             _label(change): change
             for change in changes
             if any(specification.priors[name] != change[name] for name in change)
-        }
+        } | _other_widths(specification)
     elif not all(isinstance(change, Mapping) for change in priors.values()):
         raise DataError('priors takes changes by name, as in {"floor": {"p": pm.Uniform.dist(0.02, 1)}}.')
-    rows = {"as fitted": _row(opened)}
+    fitted = real_estimates(opened.posterior)
+    rows = {"as fitted": _row(opened) | largest_shift(fitted, fitted)}
     for label, change in priors.items():
-        rows[label] = _row(OpenedFit(variant(opened.fit, specification, specification.form, change, cores)))
+        other = OpenedFit(variant(opened.fit, specification, specification.form, change, cores))
+        rows[label] = _row(other) | largest_shift(fitted, real_estimates(other.posterior))
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("prior")
     table.attrs["parameter"] = specification.process.headline
     return table
+
+
+def _other_widths(specification: Specification) -> dict[str, dict[str, Prior]]:
+    """All coefficients change together, and all spreads, so that the refits do not grow with the formulas."""
+    priors, predictors = specification.priors, specification.predictors.values()
+    # An intercept alone has the parameter's own prior, unless the user gave one for the coefficient.
+    slopes = [
+        name
+        for each in predictors
+        if (name := f"{each.name}_coef") in priors and (each.basis.size or priors[name].numbers)
+    ]
+    offsets = [each.name for each in specification.process.parameters if each.prior.support == "real"]
+    spreads = [f"{term}_sd" for each in predictors for grouping in each.groupings for term in grouping.terms]
+    return {
+        f"{kind} {words}": {name: priors[name].widened(factor) for name in names}
+        for kind, names in (("coefficients", slopes + offsets), ("spreads", spreads))
+        for words, factor in _WIDTHS.items()
+        if any(priors[name].widened(factor) != priors[name] for name in names)
+    }
 
 
 def _row(opened: OpenedFit) -> dict[str, Any]:

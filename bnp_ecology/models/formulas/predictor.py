@@ -1,5 +1,6 @@
 """The linear predictor of one parameter: its variables, their priors, and its value."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -134,10 +135,15 @@ class Predictor:
             f"{self.name}_standardised": (f"{self.name}_direction",),
         } | {name: dims for g in self.groupings for name, dims in g.dims.items()}
 
+    def adopt(self, priors: Mapping[str, Prior]) -> None:
+        """A multiple of the default prior stretches the basis, so that its coordinates stay standard."""
+        if (prior := priors.get(f"{self.name}_coef", WHITENED)).family == WHITENED.family:
+            self.basis = self.basis * math.prod(prior.numbers)
+
     def declare(self, priors: Mapping[str, Prior]) -> dict[str, Array]:
         """Adds the variables to the model in context."""
         name, free = self.name, {}
-        whitened = priors.get(f"{name}_coef", WHITENED) == WHITENED
+        whitened = priors.get(f"{name}_coef", WHITENED).family == WHITENED.family
         if whitened and self.has_intercept:
             free[f"{name}_centre"] = priors[name]
         if whitened and self.basis.size:

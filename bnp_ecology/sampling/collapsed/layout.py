@@ -120,7 +120,7 @@ class Layout:
         predictor, shape = specification.predictors.get(name), specification.process.shape_of(parameter)
         prior = specification.priors.get(f"{name}_coef", WHITENED)
         in_coefficients = bool(predictor and predictor.has_intercept)
-        if name != "p" and not (in_coefficients and prior != WHITENED):
+        if name != "p" and not (in_coefficients and prior.family != WHITENED.family):
             span = self._extend(parameter.coordinate_priors(specification.priors[name], shape))
             self._readers[f"{name}_centre" if in_coefficients else name] = partial(
                 self._entries, parameter, span
@@ -156,7 +156,7 @@ class Layout:
             to_coefficients = np.column_stack([predictor.constant, slopes])
             origin = -predictor.offset_mean * predictor.constant
         block = block._replace(to_coefficients=to_coefficients)
-        if prior == WHITENED:
+        if prior.family == WHITENED.family:
             span = self._extend([STANDARD_NORMAL] * basis.shape[1])
             if basis.size:
                 self._readers[f"{name}_standardised"] = lambda theta: theta[..., span]

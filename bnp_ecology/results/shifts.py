@@ -1,0 +1,73 @@
+"""Which real parameter moves most between two fits of one model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bnp_ecology.models.formulas.predictor import Cells, Predictor
+from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.models.specification import Specification
+from bnp_ecology.results.own_effects import single_levels
+from bnp_ecology.results.prediction import _summaries
+from bnp_ecology.sampling.diagnostics import summarise
+
+# A move is material beyond this share of the interval's width. An eighth is about half a standard deviation.
+_MATERIAL_SHARES = pd.Series({"median": 1 / 8, "lower": 1 / 4, "upper": 1 / 4})
+_SMALLEST_MATERIAL_MOVE = 0.01
+_MOST_CELLS = 200
+_SUFFIXES = {"median": "", "lower": ", lower limit", "upper": ", upper limit"}
+
+
+def real_estimates(posterior: Posterior) -> pd.DataFrame:
+    """The probabilities that a fit reports: means, derived quantities, and values at the data's covariates."""
+    specification = posterior.specification
+    means = [name for name, predictor in specification.predictors.items() if predictor.has_intercept]
+    names = [*means, *specification.process.derived]
+    tables = [summarise(posterior.dataset, names)[_MATERIAL_SHARES.index]] if names else []
+    for name, parameter in specification.parameters.items():
+        if parameter.prior.support == "real":
+            continue
+        predictor = specification.predictors.get(name)
+        cells, places = _some_cells(specification, predictor) if predictor else (None, [""])
+        dims = specification.process.detection_dims if name == "p" else parameter.dims
+        entries = pd.MultiIndex.from_product([places, *(specification.coords[dim] for dim in dims)])
+        labels = [f"{name}[{', '.join(entry)}]{at}" if entry else name + at for at, *entry in entries]
+        numbers = np.concatenate(list(_summaries(posterior, name, cells, 0.95)))[..., 1:]
+        tables.append(pd.DataFrame(numbers.reshape(len(labels), -1), labels, _MATERIAL_SHARES.index))
+    return pd.concat(tables)
+
+
+def _some_cells(specification: Specification, predictor: Predictor) -> tuple[Cells, list[str]]:
+    used = np.flatnonzero(predictor.design.weights)
+    used = used[np.unique(np.linspace(0, len(used) - 1, _MOST_CELLS).round().astype(int))]
+    cells, frame = predictor.cells(used), predictor.design.frame.iloc[used].astype(object)
+    for grouping, codes in zip(predictor.groupings, cells.codes, strict=True):
+        # One unit's own effect is mostly prior, and is nobody's estimate.
+        is_single = np.isin(codes, single_levels(specification, predictor, grouping)[1])
+        codes[is_single] = -1
+        frame.loc[is_single, list(grouping.factors)] = "new"
+    places = [
+        ", ".join(
+            f"{name} {value:.7g}" if isinstance(value, float) else f"{name} {value}"
+            for name, value in row.items()
+        )
+        for _, row in frame.iterrows()
+    ]
+    return cells, [f" at {place}" if place else "" for place in places]
+
+
+def largest_shift(before: pd.DataFrame, after: pd.DataFrame) -> dict[str, Any]:
+    """Of two tables of ``real_estimates``: what moves most for its uncertainty, and whether that is little."""
+    widths = (before["upper"] - before["lower"]).to_numpy()
+    allowed = np.maximum(np.outer(widths, _MATERIAL_SHARES), _SMALLEST_MATERIAL_MOVE)
+    moves = np.nan_to_num(np.abs(after.to_numpy() - before.to_numpy()) / allowed)
+    row, column = divmod(int(moves.argmax()), moves.shape[1])
+    if not moves.any():
+        return {"stable": True, "most_moved": "", "moved_from": np.nan, "moved_to": np.nan}
+    return {
+        "stable": bool(moves[row, column] <= 1),
+        "most_moved": before.index[row] + _SUFFIXES[before.columns[column]],
+        "moved_from": before.iloc[row, column],
+        "moved_to": after.iloc[row, column],
+    }
