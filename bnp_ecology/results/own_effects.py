@@ -1,6 +1,6 @@
 """Integrates out the random effects whose level belongs to one unit.
 
-A new unit would bring a new level, so a score that kept the fitted effect would count the unit's history twice.
+A new unit would bring a new level, so a score with the fitted effect would count a history twice.
 """
 
 from functools import cached_property

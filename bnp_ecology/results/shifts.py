@@ -20,7 +20,7 @@ _SUFFIXES = {"median": "", "lower": ", lower limit", "upper": ", upper limit"}
 
 
 def real_estimates(posterior: Posterior) -> pd.DataFrame:
-    """The probabilities that a fit reports: means, derived quantities, and values at the data's covariates."""
+    """The probabilities that a fit reports: means, derived ones, and those at the data's covariates."""
     specification = posterior.specification
     means = [name for name, predictor in specification.predictors.items() if predictor.has_intercept]
     names = [*means, *specification.process.derived]
@@ -58,7 +58,7 @@ def _some_cells(specification: Specification, predictor: Predictor) -> tuple[Cel
 
 
 def largest_shift(before: pd.DataFrame, after: pd.DataFrame) -> dict[str, Any]:
-    """Of two tables of ``real_estimates``: what moves most for its uncertainty, and whether that is little."""
+    """Of two tables of ``real_estimates``: what moves most for its uncertainty, and whether it matters."""
     widths = (before["upper"] - before["lower"]).to_numpy()
     allowed = np.maximum(np.outer(widths, _MATERIAL_SHARES), _SMALLEST_MATERIAL_MOVE)
     moves = np.nan_to_num(np.abs(after.to_numpy() - before.to_numpy()) / allowed)
