@@ -6,6 +6,7 @@ import release_cases as cases
 import release_facts as facts
 
 import bnp_ecology as be
+from bnp_ecology.models.posterior import Posterior
 
 # Some 40 means are compared, so a sound sampler exceeds this with fewer than one seed in a thousand.
 MOST_ERRORS = 4.5
@@ -29,9 +30,18 @@ def test_a_new_fit_has_the_released_variables(name):
     assert not facts.lost(facts.recorded("layouts")[name], facts.layout(cases.short_fit(name)))
 
 
+def with_means_over_all_units(fit):
+    """The release averaged a rate over all units, at risk or not."""
+    draws = {name: variable.values for name, variable in fit["posterior"].data_vars.items()}
+    for name, predictor in Posterior.of(fit).specification.predictors.items():
+        if predictor.among:
+            fit["posterior"][name].values[:] = predictor._mean_over_data(draws)
+    return fit
+
+
 @pytest.mark.parametrize("name", cases.SAMPLED_MODELS)
 def test_a_new_fit_has_the_released_posterior(name):
-    current = facts.posterior_means(cases.fit(cases.SAMPLED_MODELS[name](), 500))
+    current = facts.posterior_means(with_means_over_all_units(cases.fit(cases.SAMPLED_MODELS[name](), 500)))
     for variable, released in facts.recorded("means")[name].items():
         difference = np.subtract(current[variable]["mean"], released["mean"])
         error = np.hypot(current[variable]["error"], released["error"])
