@@ -25,10 +25,18 @@ def stick_breaking(name: str, alpha: Any, sticks: int, *, dims: str | None = Non
     if sticks < 2:
         raise DataError(f"stick_breaking needs at least 2 sticks, not {sticks}.")
     pm.modelcontext(None).add_coord(f"{name}_break", range(1, sticks))
-    log_left = pt.log(pm.Uniform(f"{name}_uniform", dims=f"{name}_break")) / alpha
+    uniform = pm.Uniform(f"{name}_uniform", dims=f"{name}_break")
+    log_left = pt.log(uniform) / alpha
     log_reached = pt.concatenate([[0.0], pt.cumsum(log_left)])
     weights = pt.exp(log_reached) * pt.concatenate([-pt.expm1(log_left), [1.0]])
-    return pm.Deterministic(name, pt.specify_shape(weights, (sticks,)), dims=dims)
+    weights = pt.specify_shape(weights, (sticks,))
+    uniform.tag.by_stick = weights.tag.by_stick = True
+    return pm.Deterministic(name, weights, dims=dims)
+
+
+def is_by_stick(variable: Array) -> bool:
+    """Whether it is the weights or the free variable of ``stick_breaking``, in a model or in its copy."""
+    return getattr(variable.tag, "by_stick", False)
 
 
 def sticks_needed(units: int, alpha: Prior) -> int:
