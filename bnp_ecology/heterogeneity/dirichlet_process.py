@@ -100,6 +100,10 @@ class DirichletProcess(Form):
             self, max_groups=self.max_groups or max(sticks_needed(units, alpha) for alpha in alphas)
         )
 
+    @property
+    def coords(self) -> dict[str, range]:
+        return {"group": range(1, self.max_groups + 1), "weights_break": range(1, self.max_groups)}
+
     def for_refitting(self) -> Self:
         # Labels cost time and memory, and another prior of alpha needs another number of sticks.
         return replace(self, method="stick_breaking", max_groups=0)

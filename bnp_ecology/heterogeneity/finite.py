@@ -64,6 +64,10 @@ class FiniteMixture(Form):
         estimated = {"weights": Prior("dirichlet", (1.0,))} if self.weights == "estimated" else {}
         return {"p": UNIFORM} | estimated
 
+    @property
+    def coords(self) -> dict[str, range]:
+        return {"group": range(1, self.k + 1)}
+
     def declare(self, priors: Mapping[str, Prior]) -> dict[str, Array]:
         pm.modelcontext(None).add_coord("group", range(1, self.k + 1))
         values = {"p": _ordered("p", priors["p"], self.k)}

@@ -63,6 +63,11 @@ class Form(ABC):
         """The variable with each unit's index into ``p``, unless the groups are summed out."""
         return None
 
+    @property
+    def coords(self) -> dict[str, range]:
+        """The labels along its own dimensions."""
+        return {}
+
     def other_priors(self, priors: Mapping[str, Prior]) -> list[dict[str, Prior]]:
         """The changes that a sensitivity analysis tries."""
         a, b = priors["p"].numbers[:2] or (1, 1)
