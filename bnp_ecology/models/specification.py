@@ -21,6 +21,7 @@ from bnp_ecology.numerics.arrays import Array, expit, is_symbolic
 from bnp_ecology.priors import Prior
 
 _ROWS_AT_ONCE = 20
+_MOST_UNITS_LISTED = 5_000_000
 
 
 class Specification:
@@ -136,6 +137,19 @@ class Specification:
     def pool(self) -> Pool:
         """Of the rows in the likelihood."""
         return self.pool_of(self.rows)
+
+    @property
+    def is_tallied(self) -> bool:
+        """Whether the counts are so large that a model and its fit hold each row once, with its count."""
+        return self.n_units > max(_MOST_UNITS_LISTED, 2 * len(self.rows))
+
+    def observed_data(self) -> xr.Dataset:
+        """The histories in the likelihood, as a fit holds them."""
+        occasions = {"occasion": list(self.data.occasions)}
+        if not self.is_tallied:
+            return xr.Dataset({"y": (("unit", "occasion"), self.observed)}, {"unit": self.units} | occasions)
+        rows = {"history": self.rows + 1, "count": ("history", self.data.counts[self.rows])}
+        return xr.Dataset({"y": (("history", "occasion"), self.histories[self.rows])}, rows | occasions)
 
     @property
     def unit_index(self) -> np.ndarray:

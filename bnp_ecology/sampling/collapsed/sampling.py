@@ -56,12 +56,11 @@ def _reporter(bar: Progress | None, task: Any, doing: str, total: int) -> Callab
 
 
 def _as_tree(specification: Specification, run: Run, rng: np.random.Generator) -> xr.DataTree:
-    coords = {"unit": specification.units, "occasion": list(specification.data.occasions)}
     fit = xr.DataTree.from_dict(
         {
             "posterior": with_labels_if_needed(specification, run.draws, rng),
             "sample_stats": run.statistics,
-            "observed_data": xr.Dataset({"y": (("unit", "occasion"), specification.observed)}, coords),
+            "observed_data": specification.observed_data(),
         }
     )
     fit.attrs |= {
