@@ -11,7 +11,9 @@ import xarray as xr
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.process import Inputs
 from bnp_ecology.models import record
-from bnp_ecology.models.building import specification_of
+from bnp_ecology.models.belonging import check_belongs
+from bnp_ecology.models.building import held_values, specification_of
+from bnp_ecology.models.draws import draws_of, in_model_order
 from bnp_ecology.models.specification import Specification
 
 # Small enough to stay in the processor's cache.
@@ -41,39 +43,46 @@ class Posterior:
     @classmethod
     def find(cls, fit: xr.DataTree, model: pm.Model | None = None) -> "Posterior | None":
         """None for a model that no factory built."""
-        if not isinstance(fit, xr.DataTree) or "posterior" not in fit.children:
-            raise DataError(f"expected the result of be.fit or pm.sample, but got {type(fit).__name__}.")
-        draws = fit["posterior"].to_dataset()
+        draws = draws_of(fit)
+        if model is not None and not isinstance(model, pm.Model):
+            raise DataError(f"model= takes the PyMC model that was sampled, not {type(model).__name__}.")
         specification = None if model is None else specification_of(model)
-        if model is None or specification is None:
-            recorded = fit.children.get(record.GROUP)
-            return None if recorded is None else cls(record.from_dataset(recorded.to_dataset()), draws)
-        posterior = cls(specification, draws)
-        posterior._check_belongs_to(model, fit)
-        return posterior.completed(np.random.default_rng(0))
+        if model is not None:
+            check_belongs(fit, draws, model, specification)
+        if model is not None and specification is not None:
+            posterior = cls._by_label(specification, draws).holding(held_values(model))
+            return posterior.completed(np.random.default_rng(0))
+        if (recorded := fit.children.get(record.GROUP)) is None:
+            return None
+        if model is not None:
+            raise DataError("this fit did not come from the model given as model=. Leave model= out.")
+        return cls._by_label(record.from_dataset(recorded.to_dataset()), draws)
+
+    @classmethod
+    def _by_label(cls, specification: Specification, draws: xr.Dataset) -> "Posterior":
+        coords = specification.coords | specification.form.coords
+        if specification.form.labels:
+            coords["unit"] = specification.units
+        return cls(specification, in_model_order(draws, coords))
 
     @classmethod
     def of(cls, fit: xr.DataTree, model: pm.Model | None = None) -> "Posterior":
         if (posterior := cls.find(fit, model)) is None:
             raise DataError(
                 "this needs a model from one of the factories, such as be.cjs_model. "
-                "For a result of pm.sample, pass that model as model=."
+                "For a result of pm.sample or az.thin, pass that model as model=. "
+                "To thin a whole fit, use fit.isel(draw=slice(None, None, 5))."
             )
         return posterior
 
-    def _check_belongs_to(self, model: pm.Model, fit: xr.DataTree) -> None:
-        shapes = {rv.name: rv.type.shape for rv in model.free_RVs}
-        same = all(
-            name in self.dataset and self.dataset[name].shape[2:] == shape
-            for name, shape in shapes.items()
-            if None not in shape
-        )
-        if "observed_data" in fit.children and "y" in fit["observed_data"]:
-            same &= np.array_equal(fit["observed_data"]["y"], self.specification.observed)
-        if not same:
-            raise DataError(
-                "this fit did not come from the model given as model=: its variables or data differ."
-            )
+    def holding(self, held: dict[str, np.ndarray]) -> "Posterior":
+        """With the same value in every draw for variables that the model holds fixed."""
+        if not held:
+            return self
+        coords = {dim: self.dataset[dim].values for dim in ("chain", "draw")}
+        shape = tuple(map(len, coords.values()))
+        values = {name: np.broadcast_to(value, shape + value.shape).copy() for name, value in held.items()}
+        return Posterior(self.specification, self.dataset.assign(self.specification.labelled(values, coords)))
 
     @property
     def size(self) -> int:

@@ -3,7 +3,7 @@
 import pymc as pm
 
 from bnp_ecology.heterogeneity.label_switching import scrambled_variables
-from bnp_ecology.models.building import added_variables, specification_of
+from bnp_ecology.models.building import added_variables, held_values, specification_of
 from bnp_ecology.numerics.arrays import Array
 
 
@@ -16,5 +16,6 @@ def reported_variables(model: pm.Model) -> list[str]:
     def is_reported(variable: Array) -> bool:
         return variable.ndim == 0 if variable in model.deterministics else variable not in scrambled
 
-    own = specification.reported if specification else []
+    held = held_values(model)
+    own = [name for name in specification.reported if name not in held] if specification else []
     return own + [variable.name for variable in variables if is_reported(variable)]

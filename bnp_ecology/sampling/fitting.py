@@ -10,7 +10,15 @@ import xarray as xr
 
 from bnp_ecology.errors import DataError
 from bnp_ecology.models import record
-from bnp_ecology.models.building import added_variables, build, is_as_built, specification_of
+from bnp_ecology.models.building import (
+    added_variables,
+    build,
+    check_terms_are_in,
+    factory_names,
+    held_values,
+    is_as_built,
+    specification_of,
+)
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.reported import reported_variables
 from bnp_ecology.models.specification import Specification
@@ -57,16 +65,25 @@ def fit(
         with Algorithm 8 for CRP labels.
     **options
         Go to ``pm.sample``, and so choose PyMC's samplers: ``target_accept``, ``nuts_sampler`` and so on.
+        ``var_names`` never drops a factory's own variables, which the checks and the results need.
     """
     if not isinstance(model, pm.Model):
         raise DataError(f"fit takes a PyMC model, such as be.cjs_model(data), not {type(model).__name__}.")
     settings = Settings.checked(draws, tune, chains, cores, random_seed, progressbar)
+    check_terms_are_in(model)
+    _check_options(model, options)
     problem, reason = _choose(model, sampler, options)
     specification, reported = specification_of(model), reported_variables(model)
     if problem is None:
         _log.info("Using PyMC's samplers and not the collapsed one, because %s.", reason)
         result = sample_general(model, settings, **options)
         result.attrs["sampler_reason"] = reason
+        if specification:
+            sampled = Posterior(specification, result["posterior"].to_dataset())
+            result["posterior"] = sampled.holding(held_values(model)).dataset
+        if options.get("var_names") is not None:
+            own = specification.reported if specification else []
+            reported = [name for name in reported if name in own or name in result["posterior"]]
         _finish(result, specification, settings, reported, is_as_built(model))
         if specification is None:
             _add_log_likelihood(result, model)
@@ -79,6 +96,23 @@ def fit(
             _finish(result, specification, settings, reported, as_built=True)
     Verdict.of(result).warn()
     return result
+
+
+def _check_options(model: pm.Model, options: dict[str, Any]) -> None:
+    """Refuses before sampling what would fail after it, and keeps what the result functions need."""
+    if not options.pop("return_inferencedata", True):
+        raise DataError(
+            "fit always returns a DataTree, since it checks the draws. Leave out return_inferencedata=False, "
+            "or call pm.sample(model=model, return_inferencedata=False)."
+        )
+    if (names := options.get("var_names")) is None:
+        return
+    names = [names] if isinstance(names, str) else list(names)
+    known = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
+    if not names or not set(names) <= set(known):
+        raise DataError(f"var_names= takes some of {', '.join(known)}, but is {names}.")
+    needed = factory_names(model)
+    options["var_names"] = [name for name in known if name in names or name in needed]
 
 
 def _add_log_likelihood(result: xr.DataTree, model: pm.Model) -> None:
@@ -111,7 +145,7 @@ def refit(specification: Specification, settings: Settings) -> xr.DataTree:
     try:
         return _fit_collapsed(pose(specification), settings)
     except Unsuitable:
-        result = sample_general(build(specification), settings)
+        result = sample_general(build(specification, for_user=False), settings)
     _finish(result, specification, settings, specification.reported, as_built=True)
     return result
 
