@@ -13,30 +13,52 @@ from bnp_ecology.errors import DataError
 from bnp_ecology.io.output import atomically
 from bnp_ecology.models import record
 from bnp_ecology.models.building import is_as_built
+from bnp_ecology.models.draws import draws_of
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.sampling.verdict import Verdict
 
+# The attributes that netCDF cannot hold as they are, as JSON.
+_ORIGINALS = "bnp_ecology_attributes"
 
-def _storable_attribute(value: Any) -> Any:
-    """netCDF has no dict, bool or None."""
-    if isinstance(value, bool | np.bool_):
-        return int(value)
-    return (
-        value
-        if isinstance(value, str | int | float | np.number | np.ndarray)
-        else json.dumps(value, default=str)
-    )
+
+def _as_json(value: Any) -> str:
+    def plain(each: Any) -> Any:
+        return each.tolist() if isinstance(each, np.generic | np.ndarray) else str(each)
+
+    return json.dumps(value, default=plain)
+
+
+def _storable_attributes(attributes: dict[Any, Any]) -> dict[Any, Any]:
+    """netCDF has no dict, bool or None. What stands in for them is for readers other than ``load``."""
+    stored, originals = dict(attributes), {}
+    for name, value in attributes.items():
+        if isinstance(value, bool | np.bool_):
+            stored[name], originals[name] = int(value), value
+        elif not isinstance(value, str | int | float | np.number | np.ndarray):
+            is_words = isinstance(value, list | tuple) and {type(each) for each in value} == {str}
+            stored[name], originals[name] = list(value) if is_words else _as_json(value), value
+    return stored | ({_ORIGINALS: _as_json(originals)} if originals else {})
+
+
+def _restore_attributes(fit: xr.DataTree) -> None:
+    for node in fit.subtree:
+        for attributes in (node.attrs, *(variable.attrs for variable in node.variables.values())):
+            attributes.update(json.loads(attributes.pop(_ORIGINALS, "{}")))
+            # Version 1 wrote lists as JSON, and did not say which. This is the one that ArviZ makes.
+            if isinstance(dims := attributes.get("sample_dims"), str) and dims.startswith("["):
+                attributes["sample_dims"] = json.loads(dims)
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:
     stored = dataset.copy()
-    stored.attrs = {name: _storable_attribute(value) for name, value in dataset.attrs.items()}
+    stored.attrs = _storable_attributes(dataset.attrs)
     for name, variable in dataset.variables.items():
         if variable.dtype.kind == "O":
             stored[name] = (
                 variable.dims,
                 np.array([str(cell) for cell in variable.values.flat], object).reshape(variable.shape),
             )
+        stored[name].attrs = _storable_attributes(variable.attrs)
         numeric = variable.dtype.kind in "fiub" and variable.ndim > 0 and variable.size > 0
         # The checksum is what turns a damaged number into an error.
         stored[name].encoding = {"fletcher32": True, "zlib": variable.dtype.kind != "f"} if numeric else {}
@@ -48,14 +70,15 @@ def save(fit: xr.DataTree, path: str | os.PathLike[str], *, model: pm.Model | No
 
     The write is atomic: a failure leaves whatever was at ``path``.
     """
-    posterior, saved = Posterior.find(fit, model), fit.copy()
-    Verdict.of(fit, posterior, model).record_in(saved)
+    posterior = Posterior.find(fit, model)
+    saved = fit.copy() if fit.children else xr.DataTree.from_dict({"posterior": draws_of(fit)})
     if posterior and model and record.GROUP not in fit.children:
         saved["posterior"], saved[record.GROUP] = (
             posterior.dataset,
             record.to_dataset(posterior.specification),
         )
         saved.attrs["as_built"] = int(is_as_built(model))
+    Verdict.of(fit, posterior, model).record_in(saved)
     saved.attrs[record.VERSION_ATTRIBUTE] = record.FORMAT_VERSION
     groups = {node.path: _storable(node.to_dataset(inherit=False)) for node in saved.subtree}
     with atomically(path) as temporary:
@@ -76,6 +99,7 @@ def load(path: str | os.PathLike[str]) -> xr.DataTree:
                 fit = xr.DataTree()
             else:
                 fit = opened.load()
+                _restore_attributes(fit)
                 _check(fit)
     except DataError as error:
         raise DataError(f"{damaged}: {error}") from None
@@ -92,9 +116,9 @@ def load(path: str | os.PathLike[str]) -> xr.DataTree:
 
 
 def _check(fit: xr.DataTree) -> None:
-    draws, posterior = fit["posterior"], Posterior.find(fit)
-    if missing := [name for name in Verdict.of(fit, posterior).reported if name not in draws]:
+    Posterior.find(fit)
+    if (verdict := Verdict.recorded(fit)) is None:
+        raise DataError("it does not say which variables to report.")
+    if missing := [name for name in verdict.reported if name not in fit["posterior"]]:
         raise DataError(f"it has no draws of {missing[0]}.")
-    for dim, labels in posterior.specification.coords.items() if posterior else ():
-        if dim in draws.dims and draws[dim].values.tolist() != labels:
-            raise DataError(f"the labels of {dim} are not those that its formula gives.")
+    verdict.mark_reported(fit)

@@ -5,6 +5,7 @@ import pymc as pm
 import xarray as xr
 
 from bnp_ecology.errors import DataError
+from bnp_ecology.models.draws import draws_of
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.sampling.diagnostics import summarise
 from bnp_ecology.sampling.verdict import Verdict
@@ -23,7 +24,7 @@ def summary(fit: xr.DataTree, *, model: pm.Model | None = None, prob: float = 0.
     its ``model``; the draws are then checked as ``fit`` checks its own.
     """
     posterior = Posterior.find(fit, model)
-    draws = posterior.dataset if posterior else fit["posterior"].to_dataset()
+    draws = posterior.dataset if posterior else draws_of(fit)
     return summarise(draws, Verdict.of(fit, posterior, model).reported, checked_probability(prob))
 
 

@@ -1,19 +1,24 @@
 """What a fit says about itself: its sampler, its seed, and the reasons to doubt it."""
 
 import json
+import zlib
 from dataclasses import asdict, dataclass, field
 
+import numpy as np
 import pymc as pm
 import xarray as xr
 
 from bnp_ecology.errors import ConvergenceWarning, DataError, IdentifiabilityWarning, warn
 from bnp_ecology.heterogeneity.label_switching import looks_scrambled
+from bnp_ecology.models.draws import draws_of
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.reported import reported_variables
 from bnp_ecology.sampling import diagnostics
 from bnp_ecology.sampling.identifiability import cautions_about
 
-_ATTRIBUTE = "verdict"
+_ATTRIBUTE, _DRAWS_JUDGED = "verdict", "verdict_checksum"
+# On each reported variable, since az.thin keeps nothing else of a fit.
+_PLACE = "place_in_summary"
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ class Verdict:
 
     @classmethod
     def judge(cls, fit: xr.DataTree, posterior: Posterior | None, reported: list[str]) -> "Verdict":
-        draws = posterior.dataset if posterior else fit["posterior"].to_dataset()
+        draws = posterior.dataset if posterior else draws_of(fit)
         table = diagnostics.summarise(draws, reported)
         problems = diagnostics.chain_problems(table, draws.sizes["draw"])
         mixed = not problems
@@ -43,22 +48,55 @@ class Verdict:
     def of(
         cls, fit: xr.DataTree, posterior: Posterior | None = None, model: pm.Model | None = None
     ) -> "Verdict":
-        """The one that ``fit`` recorded. Draws from elsewhere are judged now, with the warnings."""
-        if _ATTRIBUTE in fit.attrs:
-            return cls(**json.loads(fit.attrs[_ATTRIBUTE]))
-        if model is None and looks_scrambled(fit["posterior"].data_vars):
-            raise DataError("these draws of a Dirichlet process do not hold their model. Pass it as model=.")
-        reported = reported_variables(model) if model else [str(name) for name in fit["posterior"].data_vars]
-        verdict = cls.judge(fit, posterior, reported)
-        verdict.warn()
+        """That of the draws in hand: the one that ``fit`` recorded, or else a new one, with its warnings."""
+        draws, recorded = posterior.dataset if posterior else draws_of(fit), cls.recorded(fit)
+        reported = recorded.reported if recorded else _reported(draws, model)
+        if missing := [name for name in reported if name not in draws]:
+            raise DataError(f"this fit has no draws of {missing[0]}. Give the whole fit.")
+        if recorded and fit.attrs.get(_DRAWS_JUDGED) == _checksum(draws, reported):
+            return recorded
+        verdict = cls.judge(fit, posterior or Posterior.find(fit, model), reported)
+        if recorded is None:
+            verdict.warn()
+        elif _DRAWS_JUDGED in fit.attrs or not recorded.problems:
+            warn([each for each in verdict.problems if each not in recorded.problems], ConvergenceWarning)
         return verdict
+
+    @classmethod
+    def recorded(cls, fit: xr.DataTree) -> "Verdict | None":
+        """Which may be of other draws than the fit now holds."""
+        return cls(**json.loads(fit.attrs[_ATTRIBUTE])) if _ATTRIBUTE in fit.attrs else None
 
     def record_in(self, fit: xr.DataTree) -> None:
         fit.attrs[_ATTRIBUTE] = json.dumps(asdict(self))
+        fit.attrs[_DRAWS_JUDGED] = _checksum(draws_of(fit), self.reported)
+        self.mark_reported(fit)
+
+    def mark_reported(self, fit: xr.DataTree) -> None:
+        for place, name in enumerate(self.reported):
+            fit["posterior"].variables[name].attrs[_PLACE] = place
 
     def warn(self) -> None:
         warn(self.problems, ConvergenceWarning)
         warn(self.cautions, IdentifiabilityWarning)
+
+
+def _reported(draws: xr.Dataset, model: pm.Model | None) -> list[str]:
+    if model is not None:
+        return reported_variables(model)
+    places = {str(name): each.attrs[_PLACE] for name, each in draws.items() if _PLACE in each.attrs}
+    if places:
+        return sorted(places, key=places.__getitem__)
+    if looks_scrambled(draws.data_vars):
+        raise DataError("these draws of a Dirichlet process do not hold their model. Pass it as model=.")
+    return [str(name) for name in draws.data_vars]
+
+
+def _checksum(draws: xr.Dataset, reported: list[str]) -> str:
+    checksum = 0
+    for name in reported:
+        checksum = zlib.crc32(np.ascontiguousarray(draws.variables[name].values).tobytes(), checksum)
+    return f"{draws.sizes['chain']} x {draws.sizes['draw']}, {checksum}"
 
 
 def _sampler(fit: xr.DataTree) -> str:
