@@ -11,7 +11,7 @@ from bnp_ecology.data.labels import positions_in
 from bnp_ecology.errors import DataError
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
-from bnp_ecology.results.criteria import waic_scores
+from bnp_ecology.results.criteria import error_of_total, waic_scores
 from bnp_ecology.results.opened import OpenedFit
 from bnp_ecology.results.summaries import headline_estimate
 
@@ -36,6 +36,9 @@ def _paired_units(one: Specification, reference: Specification) -> np.ndarray | 
     order: np.ndarray | slice = slice(None)
     if one.process.name != reference.process.name or one.n_units != reference.n_units:
         return None
+    if one.is_tallied or reference.is_tallied:
+        rows = [np.column_stack([each.histories, each.data.counts])[each.rows] for each in (one, reference)]
+        return order if np.array_equal(*rows) else None
     if one.data.ids is not None and reference.data.ids is not None:
         found = positions_in(one.units, reference.units)
         # Ids that have nothing in common are two namings, and say nothing against the order.
@@ -61,9 +64,11 @@ def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
             )
         headline = specification.process.headline
         scores = waic_scores(posterior)
-        pointwise[name] = (
-            -2 * (scores["marginal"].fit - scores["marginal"].penalty)[specification.unit_index[paired]]
+        index = specification.pool.inverse if specification.is_tallied else specification.unit_index
+        counts = (
+            specification.data.counts[specification.rows] if specification.is_tallied else np.ones(len(index))
         )
+        pointwise[name] = -2 * (scores["marginal"].fit - scores["marginal"].penalty)[index[paired]]
         rows[name] = {
             **headline_estimate(posterior),
             **{f"waic_{kind}": score.deviance(specification.pool.counts) for kind, score in scores.items()},
@@ -74,9 +79,7 @@ def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
     best = pointwise[table["waic_marginal"].idxmin()]
     table["delta"] = table["waic_marginal"] - table["waic_marginal"].min()
-    table["delta_se"] = [
-        np.sqrt(len(best) * np.var(pointwise[name] - best, ddof=int(len(best) > 1))) for name in rows
-    ]
+    table["delta_se"] = [error_of_total(pointwise[name] - best, counts) for name in rows]
     table.attrs["parameter"] = headline
     order = [
         "median",

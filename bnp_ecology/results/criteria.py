@@ -138,18 +138,32 @@ def _own_log_likelihood(fit: xr.DataTree, model: pm.Model | None, kind: Kind) ->
 
 def _by_unit(values: np.ndarray, posterior: Posterior) -> xr.DataArray:
     specification = posterior.specification
+    if specification.is_tallied:
+        return xr.DataArray(
+            values[specification.pool.inverse], specification.observed_data()["history"].coords, name="y"
+        )
     return xr.DataArray(values[specification.unit_index], {"unit": specification.units}, name="y")
 
 
+def error_of_total(values: np.ndarray, counts: np.ndarray) -> float:
+    """The standard error of a sum over units, of which ``counts`` have each value."""
+    units = counts.sum()
+    squares = counts @ (values - counts @ values / units) ** 2
+    return float(np.sqrt(squares * units / max(1, units - 1)))
+
+
 def _totals(pointwise: xr.DataArray, penalty: xr.DataArray, draws: int) -> dict[str, Any]:
+    is_tallied = pointwise.dims == ("history",) and "count" in pointwise.coords
+    counts = pointwise["count"].values if is_tallied else np.ones(pointwise.size, int)
     return {
-        "elpd": float(pointwise.sum()),
-        "se": float(np.sqrt(pointwise.size * pointwise.var(ddof=int(pointwise.size > 1)))),
-        "p": float(penalty.sum()),
+        "elpd": float(counts @ pointwise.values.ravel()),
+        "se": error_of_total(pointwise.values.ravel(), counts),
+        "p": float(counts @ penalty.values.ravel()),
         "n_samples": draws,
-        "n_data_points": pointwise.size,
+        "n_data_points": int(counts.sum()),
         "scale": "log",
-        "elpd_i": pointwise,
+        # ArviZ would take each row for one unit.
+        "elpd_i": None if is_tallied else pointwise,
     }
 
 
