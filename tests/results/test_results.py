@@ -81,7 +81,7 @@ def test_general_samplers_warn_of_the_tail_and_of_too_few_sticks(wolf_sites):
     )
     with pytest.warns(be.ConvergenceWarning) as caught:
         table = be.summary(xr.DataTree.from_dict({"posterior": draws["prior"]}), model=model)
-    assert list(table.index) == ["psi", "alpha", "n_groups"]
+    assert list(table.index) == ["psi", "alpha", "n_groups", "p_mean", "p_sd"]
     messages = " ".join(str(warning.message) for warning in caught)
     assert "long upper tail" in messages
     assert "3 sticks are too few" in messages
