@@ -140,8 +140,8 @@ class Predictor:
         if (prior := priors.get(f"{self.name}_coef", WHITENED)).family == WHITENED.family:
             self.basis = self.basis * math.prod(prior.numbers)
 
-    def declare(self, priors: Mapping[str, Prior]) -> dict[str, Array]:
-        """Adds the variables to the model in context."""
+    def free_priors(self, priors: Mapping[str, Prior]) -> dict[str, Prior]:
+        """Of the variables that are sampled."""
         name, free = self.name, {}
         whitened = priors.get(f"{name}_coef", WHITENED).family == WHITENED.family
         if whitened and self.has_intercept:
@@ -152,6 +152,11 @@ class Predictor:
             free[f"{name}_coef"] = priors[f"{name}_coef"]
         for grouping in self.groupings:
             free |= grouping.free_priors(priors)
+        return free
+
+    def declare(self, priors: Mapping[str, Prior]) -> dict[str, Array]:
+        """Adds the variables to the model in context."""
+        free = self.free_priors(priors)
         values = {
             variable: prior.declare(variable, self.dims.get(variable, ())) for variable, prior in free.items()
         }
