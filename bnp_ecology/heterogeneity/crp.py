@@ -24,6 +24,7 @@ class CRPRV(DrawnRV):
     """Its own type, so that PyMC gives it to Algorithm8."""
 
     name = "crp"
+    gives_labels = True
     _print_name = ("CRP", "\\operatorname{CRP}")
 
 

@@ -56,6 +56,7 @@ class DrawnRV(SymbolicRandomVariable):
     """A random variable with inputs ``(rng, template, *arrays)`` and one vector for each draw."""
 
     default_output = 1
+    gives_labels = False  # whether its values are the units' groups
 
     @classmethod
     def build(cls, draw: Callable[..., np.ndarray], *arrays: Array, rng: Array = None) -> Array:
