@@ -15,9 +15,11 @@ from pytensor.graph.basic import Constant
 from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.data.pooling import pool_rows
 from bnp_ecology.errors import DataError
+from bnp_ecology.likelihoods import containers
+from bnp_ecology.likelihoods.conditioning import depends_on_labels, warn_if_scoring
 from bnp_ecology.likelihoods.drawing import DrawnRV
 from bnp_ecology.likelihoods.process import Inputs, Process, detection_given_history
-from bnp_ecology.numerics.arrays import Array
+from bnp_ecology.numerics.arrays import Array, is_symbolic
 
 # Keeps the logarithm of a vanished weight, and its gradient, finite.
 SMALLEST_WEIGHT = 1e-300
@@ -26,6 +28,7 @@ SMALLEST_WEIGHT = 1e-300
 @dataclass(frozen=True)
 class _HistoryDraw:
     process: Process
+    given_labels: bool
 
     def inputs(self, arrays: Sequence[Array], rows: Array) -> Inputs:
         weights, p, *rest = (array if _is_shared(array) else array[rows] for array in arrays)
@@ -33,7 +36,7 @@ class _HistoryDraw:
         return Inputs(rest[:count], p, weights, *rest[count:])
 
     def __call__(self, rng: np.random.Generator, template: Array, rows: Array, *arrays: Array) -> np.ndarray:
-        return self.process.simulate(rng, template, self.inputs(arrays, rows))
+        return self.process.simulate(rng, self.process.template(template), self.inputs(arrays, rows))
 
 
 def _is_shared(array: Array, axis: int = 0) -> bool:
@@ -45,13 +48,14 @@ class HistoriesRV(DrawnRV):
     _print_name = ("Histories", "\\operatorname{Histories}")
 
 
-def histories_rv(process: Process, template: np.ndarray, rows: np.ndarray, inputs: Inputs) -> Array:
+def histories_rv(process: Process, template: Array, rows: Array, inputs: Inputs) -> Array:
     """An unnamed (unit, occasion) variable. ``rows`` gives each unit's row of the inputs."""
     trap = [] if inputs.p_after_capture is None else [inputs.p_after_capture]
     arrays = [
         pt.as_tensor(a).astype("float64") for a in (inputs.weights, inputs.p, *inputs.parameters, *trap)
     ]
-    return HistoriesRV.build(_HistoryDraw(process), pt.constant(template), pt.constant(rows), *arrays)
+    design = [array if is_symbolic(array) else pt.constant(array) for array in (template, rows)]
+    return HistoriesRV.build(_HistoryDraw(process, depends_on_labels(arrays)), *design, *arrays)
 
 
 @_support_point.register(HistoriesRV)
@@ -71,6 +75,8 @@ def _log_probability(
 ) -> Array:
     (y,) = values
     process = op.draw.process
+    if op.draw.given_labels:
+        warn_if_scoring()
     unpool: Array = slice(None)
     if isinstance(y, Constant) and isinstance(rows, Constant):
         steady = all(_is_shared(array, 1) for array in arrays[1:])
@@ -80,6 +86,8 @@ def _log_probability(
         y, rows, unpool = pt.constant(y.data[pool.examples]), rows.data[pool.examples], pool.inverse
         if np.array_equal(rows, np.arange(len(rows))):
             rows = slice(len(rows))
+    elif not isinstance(rows, Constant):
+        y = pt.specify_shape(y, (rows.shape[0], template.type.shape[1]))
     inputs = op.draw.inputs(arrays, rows)
     by_group = process.log_likelihood(y, inputs.parameters, detection_given_history(y, inputs))
     mixed = pt.logsumexp(by_group + pt.log(pt.maximum(inputs.weights, SMALLEST_WEIGHT)), axis=1)
@@ -104,16 +112,24 @@ def _by_unit_and_step(value: Any, name: str, shape: tuple[int, int], step: str, 
         array = pt.atleast_Nd(array, n=2 + extra)
         if all(size in (None, 1, full) for size, full in zip(array.type.shape, shape, strict=False)):
             # The kernels do not check bounds, so a length unknown here is checked when the graph runs.
-            known = [1 if size == 1 else full for size, full in zip(array.type.shape, shape, strict=False)]
-            return pt.specify_shape(array, [*known, *[None] * extra])
+            steps = 1 if _is_shared(array, 1) else shape[1]
+            return pt.specify_shape(array, [None, steps, *[None] * extra])
     raise DataError(
         f"{name} has shape {given}, which does not broadcast to {shape[0]} units by {shape[1]} {step}"
         f"{' by groups' * extra}. For one value a unit, write {name}[:, None]."
     )
 
 
-def users_rv(process: Process, template: np.ndarray, parameter: Any, p: Any, weights: Any) -> Array:
-    """The variable behind ``CJS`` and ``Occupancy``, from parameters shaped as users write them."""
+def users_rv(
+    process: Process,
+    template: np.ndarray,
+    parameter: Any,
+    p: Any,
+    weights: Any,
+    observed: Any = None,
+    given_shape: Any = None,
+) -> Array:
+    """The variable behind ``CJS`` and ``Occupancy``, from its arguments as users write them."""
     units, occasions = template.shape
     (shared,) = process.parameters
     if not shared.steps and pt.as_tensor(parameter).ndim == 1:
@@ -131,16 +147,42 @@ def users_rv(process: Process, template: np.ndarray, parameter: Any, p: Any, wei
                 f"weights has shape {weights.type.shape} and p has shape {p.type.shape}. "
                 "Both need the groups on their last axis, and weights may have one row a unit."
             )
-        weights = pt.specify_shape(weights, (1 if _is_shared(weights) else units, p.shape[-1]))
-    return histories_rv(process, template, np.arange(units), Inputs([parameter], p, weights))
+        weights = pt.specify_shape(weights, (None, p.shape[-1]))
+    arrays = [pt.as_tensor(array) for array in (parameter, p, weights)]
+    count = containers.units_in(given_shape)
+    if count is None and observed is not None:
+        count = containers.units_following(arrays)
+    # The type of PyMC's discrete variables, without which pm.observe refuses ordinary integers.
+    design = pt.constant(template.astype("int64"))
+    if is_symbolic(observed):
+        design = pt.specify_shape(observed, (None, occasions)).astype("int64")
+        arrays[0] = containers.checked(arrays[0], process, observed)
+    if count is None:
+        count = observed.shape[0] if is_symbolic(observed) else units
+    else:
+        design = containers.resized(design, count, process)
+    parameter, p, weights = (
+        array if _is_shared(array) else pt.specify_shape(array, (count, *[None] * (array.ndim - 1)))
+        for array in arrays
+    )
+    rows = pt.arange(count) if is_symbolic(count) else np.arange(units)
+    return histories_rv(process, design, rows, Inputs([parameter], p, weights))
 
 
 def blank_histories(shape: Any, surveyed: Any) -> np.ndarray:
+    shape = containers.present_shape(shape)
     if np.shape(shape) != (2,):
         raise DataError("give observed=, or shape=(units, occasions).")
     mask = np.broadcast_to(True if surveyed is None else np.asarray(surveyed, bool), shape)
     return np.where(mask, 0, NO_SURVEY).astype(np.int8)
 
 
-def register(rv: Array, name: str, observed: np.ndarray | None, dims: Any) -> Array:
+def shape_beside(y: np.ndarray, shape: Any) -> Any:
+    """PyMC's users give a ``shape`` beside the observations so that it can follow their ``pm.Data``."""
+    if shape is not None and (present := containers.present_shape(shape)) != y.shape:
+        raise DataError(f"shape= is {present}, but the histories have shape {y.shape}. Leave it out.")
+    return shape
+
+
+def register(rv: Array, name: str, observed: Array | None, dims: Any) -> Array:
     return pm.modelcontext(None).register_rv(rv, name, observed=observed, dims=dims)

@@ -8,7 +8,9 @@ from bnp_ecology.data import CaptureData
 from bnp_ecology.data.alignment import Alignment
 from bnp_ecology.data.captures import checked_intervals
 from bnp_ecology.errors import DataError
-from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
+from bnp_ecology.likelihoods.containers import as_given
+from bnp_ecology.likelihoods.distribution import blank_histories, register, shape_beside, users_rv
+from bnp_ecology.numerics.arrays import is_symbolic
 from bnp_ecology.processes.cjs.process import CJSProcess
 from bnp_ecology.processes.labelled import alignment_with, detection_in_order, plain
 
@@ -28,7 +30,7 @@ class CJS:
         Detection. Broadcasts to (animal, occasion), or with ``weights`` to (animal, occasion, group).
     weights : tensor, optional
         The shares of the groups, (group,) or (animal, group). The groups are summed out.
-    observed : CaptureData or array, optional
+    observed : CaptureData, array or pm.Data, optional
         It also gives the first captures, surveys, losses and intervals.
     shape, first, surveyed, intervals
         The design, when nothing is observed. ``first`` counts occasions from 0.
@@ -47,15 +49,22 @@ class CJS:
     ) -> Any:
         if observed is None:
             return register(cls.dist(phi, p, weights=weights, **design), name, None, dims)
+        shape, given = design.pop("shape", None), as_given(observed)
+        if is_symbolic(observed) and (fixed := sorted(set(design) - {"intervals"})):
+            raise DataError(
+                f"{fixed[0]}= cannot be given beside pm.Data. Give it one row an animal, "
+                "with -1 on the occasions after a loss on capture."
+            )
         if isinstance(observed, CaptureData) and design:
             raise DataError(f"{next(iter(design))}= cannot be given beside a CaptureData, which has its own.")
-        data = observed if isinstance(observed, CaptureData) else CaptureData(observed, **design)
+        data = observed if isinstance(observed, CaptureData) else CaptureData(given, **design)
         process = CJSProcess.of(data)
         y = process.histories(data)[data._row_of_unit()]
-        alignment = alignment_with(data, observed, dims)
+        alignment = alignment_with(data, given, dims)
         phi = plain(alignment.cells(phi, "phi", alignment.intervals))
         p, weights = detection_in_order(alignment, p, weights)
-        return register(users_rv(process, process.template(y), phi, p, weights), name, y, dims)
+        rv = users_rv(process, process.template(y), phi, p, weights, observed, shape_beside(y, shape))
+        return register(rv, name, observed if is_symbolic(observed) else y, dims)
 
     @staticmethod
     def dist(
@@ -76,4 +85,4 @@ class CJS:
         template = blank_histories(shape, surveyed)
         template[np.arange(len(template)), first] = 1
         process = CJSProcess(tuple(checked_intervals(intervals, template.shape[1]).tolist()))
-        return users_rv(process, template, phi, p, weights)
+        return users_rv(process, template, phi, p, weights, given_shape=shape)

@@ -5,7 +5,9 @@ from typing import Any
 from bnp_ecology.data import OccupancyData
 from bnp_ecology.data.alignment import Alignment
 from bnp_ecology.errors import DataError
-from bnp_ecology.likelihoods.distribution import blank_histories, register, users_rv
+from bnp_ecology.likelihoods.containers import as_given
+from bnp_ecology.likelihoods.distribution import blank_histories, register, shape_beside, users_rv
+from bnp_ecology.numerics.arrays import is_symbolic
 from bnp_ecology.processes.labelled import alignment_with, detection_in_order, plain
 from bnp_ecology.processes.occupancy.process import OccupancyProcess
 
@@ -25,7 +27,7 @@ class Occupancy:
         Detection. Broadcasts to (site, visit), or with ``weights`` to (site, visit, group).
     weights : tensor, optional
         The shares of the groups, (group,) or (site, group). The groups are summed out.
-    observed : OccupancyData or array, optional
+    observed : OccupancyData, array or pm.Data, optional
         It also gives the visits that took place.
     shape, surveyed
         The design, when nothing is observed.
@@ -44,19 +46,23 @@ class Occupancy:
     ) -> Any:
         if observed is None:
             return register(cls.dist(psi, p, weights=weights, **design), name, None, dims)
+        shape, given = design.pop("shape", None), as_given(observed)
         if design:
             raise DataError(f"{next(iter(design))}= cannot be given beside observed=, which has its own.")
-        data = observed if isinstance(observed, OccupancyData) else OccupancyData(observed)
+        data = observed if isinstance(observed, OccupancyData) else OccupancyData(given)
         process = OccupancyProcess.of(data)
         y = data.histories[data._row_of_unit()]
-        alignment = alignment_with(data, observed, dims)
+        alignment = alignment_with(data, given, dims)
         psi = plain(alignment.rows.arranged(psi, "psi"))
         p, weights = detection_in_order(alignment, p, weights)
-        return register(users_rv(process, process.template(y), psi, p, weights), name, y, dims)
+        rv = users_rv(process, process.template(y), psi, p, weights, observed, shape_beside(y, shape))
+        return register(rv, name, observed if is_symbolic(observed) else y, dims)
 
     @staticmethod
     def dist(psi: Any, p: Any, *, weights: Any = None, shape: Any = None, surveyed: Any = None) -> Any:
         alignment = Alignment(surveyed if getattr(surveyed, "ndim", 0) == 2 else None)
         psi = plain(alignment.rows.arranged(psi, "psi"))
         p, weights = detection_in_order(alignment, p, weights)
-        return users_rv(OccupancyProcess(), blank_histories(shape, surveyed), psi, p, weights)
+        return users_rv(
+            OccupancyProcess(), blank_histories(shape, surveyed), psi, p, weights, given_shape=shape
+        )
