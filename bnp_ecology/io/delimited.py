@@ -143,16 +143,27 @@ def split_columns(body: bytes, separator: str, width: int) -> list[pa.ChunkedArr
     if not body or body.isspace():
         raise DataError("there are no rows of data.")
     names = [str(position) for position in range(width)]
-    return arrow_csv.read_csv(
-        pa.BufferReader(body if body.endswith(b"\n") else body + b"\n"),
-        arrow_csv.ReadOptions(column_names=names, block_size=max(2 * MAX_LINE_BYTES, 20_000 * width)),
-        arrow_csv.ParseOptions(
-            delimiter=separator,
-            newlines_in_values=b'"' in body,
-            invalid_row_handler=lambda row: "skip" if _is_blank(row.text, separator) else "error",
-        ),
-        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
-    ).columns
+    # Arrow's threads outlive a read that fails. One that lets go of a Python object while Python exits aborts
+    # the process, so they get a copy of the bytes, and the handler is used only without them.
+    content = pa.allocate_buffer(len(body) + (not body.endswith(b"\n")))
+    characters = np.frombuffer(content, np.uint8)
+    characters[: len(body)], characters[-1] = np.frombuffer(body, np.uint8), ord("\n")
+
+    def read(handler: Callable[[arrow_csv.InvalidRow], str] | None) -> list[pa.ChunkedArray]:
+        block = max(2 * MAX_LINE_BYTES, 20_000 * width)
+        return arrow_csv.read_csv(
+            pa.BufferReader(content),
+            arrow_csv.ReadOptions(column_names=names, block_size=block, use_threads=handler is None),
+            arrow_csv.ParseOptions(
+                delimiter=separator, newlines_in_values=b'"' in body, invalid_row_handler=handler
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
+        ).columns
+
+    try:
+        return read(None)
+    except pa.ArrowInvalid:
+        return read(lambda row: "skip" if _is_blank(row.text, separator) else "error")
 
 
 def _unequal_rows(body: bytes, separator: str, heading: Heading, above: int) -> DataError:
