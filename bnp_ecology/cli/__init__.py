@@ -18,6 +18,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # A name that the terminal cannot show is no reason to lose the results.
         sys.stdout.reconfigure(errors="backslashreplace")
     parsed = build_parser().parse_args(arguments)
+    if getattr(parsed, "csv", False) and isinstance(sys.stdout, io.TextIOWrapper):
+        # A table is for another program, whatever the console can show.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     module, function = parsed.command.split(":")
     try:
         with warnings.catch_warnings():

@@ -27,15 +27,23 @@ def _file_beside(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        raise DataError(
-            f"{path} cannot be written: {error.strerror or error}. Choose another place."
-        ) from None
+        raise unwritable(path, error) from None
+
+
+def unwritable(path: str | os.PathLike[str], error: OSError) -> DataError:
+    may_be_open = isinstance(error, PermissionError) and os.path.isfile(path)
+    remedy = "Close it if another program has it open, or choose" if may_be_open else "Choose"
+    return DataError(f"{path} cannot be written: {error.strerror or error}. {remedy} another place.")
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """For use before a long computation."""
-    with _file_beside(path):
-        pass
+    with _file_beside(path) as (_, target):
+        if target.exists():
+            # Windows will not replace a file that is open or read-only. Neither test changes the file.
+            target.replace(target)
+            if os.name == "nt":
+                target.open("r+b").close()
 
 
 @contextmanager
