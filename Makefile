@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test test-bounds notebooks
+.PHONY: demo test test-bounds test-oldest notebooks
 
 demo: .venv/installed
 	$(BIN)/bnp-ecology demo
@@ -16,6 +16,9 @@ test-bounds: .venv/installed-dev
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.bounds_cache $(BIN)/pytest -W error::pytest.PytestUnraisableExceptionWarning \
 		tests/likelihoods/test_descriptions.py tests/sampling/test_gradient_moves.py tests/sampling/test_moves.py \
 		tests/sampling/test_sampler.py::test_its_likelihood_is_the_models
+
+test-oldest: | $(BIN)/python
+	$(BIN)/python scripts/try_oldest.py
 
 notebooks: .venv/installed-dev
 	$(BIN)/python scripts/run_notebooks.py
