@@ -5,6 +5,7 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -20,7 +21,7 @@ from bnp_ecology.cli.checking import read
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import DirichletProcess, FiniteMixture, Form
 from bnp_ecology.heterogeneity.naming import form_named, paper_forms, rival_forms
-from bnp_ecology.io.output import atomically, to_csv
+from bnp_ecology.io.output import atomically, check_writable, to_csv
 from bnp_ecology.likelihoods.registry import process_named
 from bnp_ecology.plots import style
 from bnp_ecology.results.comparison import compare
@@ -44,15 +45,24 @@ def _running(arguments: Namespace) -> Iterator[dict[str, Any]]:
         client = Client(arguments.scheduler, timeout=10)
     except (OSError, ValueError):
         raise DataError(f"no Dask scheduler answers at {arguments.scheduler}. Check the address.") from None
-    with client:
-        yield shared | {"executor": client.get_executor(pure=False)}
+    try:
+        with client:
+            yield shared | {"executor": client.get_executor(pure=False)}
+    except BrokenExecutor:
+        raise DataError(
+            f"the Dask scheduler at {arguments.scheduler} went away. The results so far are kept in "
+            f"{arguments.out}: run the same command again to resume, with or without --scheduler."
+        ) from None
 
 
-def _folder(arguments: Namespace) -> Path:
+def _folder(arguments: Namespace, *files: str) -> Path:
+    """Checks now that these files, which are written last, can be."""
     try:
         Path(arguments.out).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise DataError(f"the folder {arguments.out} cannot be made: {error.strerror}.") from None
+    for file in files:
+        check_writable(Path(arguments.out, file))
     return Path(arguments.out)
 
 
@@ -110,7 +120,7 @@ def _parts(arguments: Namespace) -> list[tuple[list[studies.Scenario], list[Form
 
 
 def _simulate(name: str, parts: list[Any], arguments: Namespace) -> tuple[pd.DataFrame, pd.DataFrame]:
-    folder = _folder(arguments)
+    folder = _folder(arguments, f"simulation-{name}.csv", f"simulation-{name}.png")
     with _running(arguments) as running:
         results = pd.concat(
             [
@@ -144,7 +154,7 @@ def study(arguments: Namespace) -> int:
 
 
 def batch(arguments: Namespace) -> int:
-    form, folder = form_named(arguments.heterogeneity), _folder(arguments)
+    form, folder = form_named(arguments.heterogeneity), _folder(arguments, "batch.csv")
     data = {file: read(Namespace(**vars(arguments) | {"file": file})) for file in arguments.files}
     for file, each in data.items():
         for note in each.notes:
@@ -179,7 +189,7 @@ def _formulas_to_calibrate(arguments: Namespace) -> dict[str, dict[str, str]]:
 
 
 def calibrate(arguments: Namespace) -> int:
-    folder, parts = _folder(arguments), []
+    folder, parts = _folder(arguments, "calibration.csv"), []
     with _running(arguments) as running:
         for process, formulas in _formulas_to_calibrate(arguments).items():
             forms = {
@@ -206,8 +216,9 @@ def calibrate(arguments: Namespace) -> int:
 
 
 def paper(arguments: Namespace) -> int:
-    folder, status = _folder(arguments), 0
     wolves = {"cjs": datasets.wolf_capture_recapture(), "occupancy": datasets.wolf_occupancy()}
+    files = ("wolves-{}.csv", "wolves-{}-groups.png", "simulation-{}.csv", "simulation-{}.png")
+    folder, status = _folder(arguments, *(file.format(process) for process in wolves for file in files)), 0
     _write_figure(studies.plot_crp_prior, folder / "crp-prior.png")
     for process, data in wolves.items():
         settings = Namespace(seed=arguments.seed, cores=arguments.workers, draws=None, tune=None, chains=None)

@@ -1,16 +1,19 @@
 """Hands tasks to an executor, and loses none of them."""
 
 import os
+import pickle
 import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import loky
 import pandas as pd
+import psutil
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
@@ -40,8 +43,11 @@ def _attempt(work: Callable[[], Row]) -> Row:
 
 def _end_with_parent(parent: int) -> None:
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
+        # Windows gives an orphan no new parent, so os.getppid would never change there.
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
@@ -58,11 +64,17 @@ def _as_finished(
                 key = waiting.popleft()
                 try:
                     running[executor.submit(_attempt, tasks[key].work)] = key
-                except BrokenExecutor:
+                except (pickle.PicklingError, TypeError):
+                    raise  # the task's fault, which resuming would not mend
+                except Exception:  # A Dask client that has lost its scheduler raises plain Exceptions.
                     lost.append(key)
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                key, error = running.pop(future), future.exception()
-                if isinstance(error, BrokenExecutor):
+                key, error = (
+                    running.pop(future),
+                    CancelledError() if future.cancelled() else future.exception(),
+                )
+                # A task's own errors come back as results, so these are the executor's.
+                if isinstance(error, BrokenExecutor | CancelledError | OSError):
                     lost.append(key)
                 else:
                     yield key, future.result() if error is None else _failure(error)
@@ -103,14 +115,16 @@ def _on_executor(
     lost: list[str] = []
     yield from _as_finished(executor, tasks, waiting, _IN_FLIGHT_ON_A_CLUSTER, lost)
     if lost:
-        raise BrokenExecutor("The executor broke. Run the study again with the same path, and it resumes.")
+        raise BrokenExecutor(
+            "The executor broke or went away. Run the study again with the same path, and it resumes."
+        )
 
 
 def execute(
     tasks: Mapping[str, Task], journal: Journal, executor: Executor | int | None, progressbar: bool
 ) -> pd.DataFrame:
     """One row for each task, in their order, whatever ran them and however often it was resumed."""
-    waiting = deque(key for key in tasks if key not in journal.rows)
+    waiting = deque(key for key in tasks if not journal.is_done(key))
     if executor is None or isinstance(executor, int):
         if executor is not None and executor < 1:
             raise DataError(f"the number of workers must be at least 1, not {executor}.")

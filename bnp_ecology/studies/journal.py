@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bnp_ecology.errors import DataError
-from bnp_ecology.io.output import atomically
+from bnp_ecology.io.output import atomically, unwritable
 
 type Row = dict[str, Any]
 
@@ -39,14 +39,26 @@ class Journal:
             raise DataError(
                 f"{path} holds results with other settings ({settings}). Use those, or another path."
             )
+        self._append(path, "")  # fails now, and not after the first fit
         if torn:
             # A line that was being written when the run was killed.
             os.truncate(path, len(whole) + 1)
+
+    def is_done(self, key: str) -> bool:
+        """A failure may have been the machine's, so it is tried again. The later line then counts."""
+        return key in self.rows and self.rows[key].get("status") != "failed"
 
     def add(self, key: str, row: Row) -> None:
         line = json.dumps({"key": key} | row)
         # Read back, so that a fresh result is exactly what a resumed run would see.
         self.rows[key] = json.loads(json.dumps(row))
         if self.path is not None:
-            with self.path.open("a") as file:
-                file.write(line + "\n")
+            self._append(self.path, line + "\n")
+
+    @staticmethod
+    def _append(path: Path, text: str) -> None:
+        try:
+            with path.open("a") as file:
+                file.write(text)
+        except OSError as error:
+            raise unwritable(path, error) from None
