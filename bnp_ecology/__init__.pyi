@@ -39,6 +39,7 @@ from .results.comparison import compare as compare
 from .results.criteria import loo as loo
 from .results.criteria import waic as waic
 from .results.detection import detection_distribution as detection_distribution
+from .results.for_arviz import to_arviz as to_arviz
 from .results.goodness import goodness_of_fit as goodness_of_fit
 from .results.latent import latent_states as latent_states
 from .results.prediction import predict as predict
