@@ -21,6 +21,7 @@ FORMS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:This log-likelihood is conditional")
 @pytest.mark.parametrize("form", FORMS, ids=str)
 @pytest.mark.parametrize("process", ["cjs", "occupancy"])
 def test_predictive_draws_and_log_likelihood(process, form):

@@ -185,6 +185,7 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(wolves, quick_fit):
     assert len(set(one["phi"].values[:, 0])) == 2
 
 
+@pytest.mark.filterwarnings("ignore:This log-likelihood is conditional")
 @pytest.mark.parametrize("form", ["finite:2:estimated", "dp", "dp:crp"])
 def test_its_draws_are_the_models_variables(form, wolves, quick_fit):
     model = be.cjs_model(wolves, form_named(form))
