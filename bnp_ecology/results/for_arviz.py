@@ -13,7 +13,7 @@ from xarray.core import indexing
 from bnp_ecology.errors import DataError, warn
 from bnp_ecology.likelihoods.distribution import HistoriesRV
 from bnp_ecology.models.posterior import Posterior
-from bnp_ecology.results.criteria import _log_likelihood_by_rows, _own_log_likelihood
+from bnp_ecology.results.criteria import _log_likelihood_by_rows, _own_log_likelihood, affordable_for_scoring
 from bnp_ecology.results.log_prior import log_prior
 from bnp_ecology.results.replicates import replicates
 from bnp_ecology.sampling.verdict import Verdict
@@ -37,8 +37,13 @@ def to_arviz(fit: xr.DataTree, *, model: pm.Model | None = None) -> xr.DataTree:
     posterior = Posterior.find(fit, model)
     reported = Verdict.of(fit, posterior, model).reported
     rng = np.random.default_rng([int(fit.attrs.get("random_seed", 0)), 2])
-    if posterior:
-        every, posterior = posterior.dataset, posterior.affordable()
+    if posterior and posterior.specification.is_tallied:
+        every = draws = posterior.dataset
+        groups = {}
+        units = f"{posterior.specification.n_units:,} units are too many to list for ArviZ"
+        _left_out("log_likelihood or predictive", f"{units}. Use be.loo and be.compare.")
+    elif posterior:
+        every, posterior = posterior.dataset, affordable_for_scoring(posterior)
         draws = _within_memory(posterior.dataset, posterior.specification.n_units)
         groups = _of_a_factory(Posterior(posterior.specification, draws), rng)
     else:
