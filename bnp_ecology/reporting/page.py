@@ -65,7 +65,9 @@ def render(findings: Findings) -> str:
         judgements=wording.judgements(findings),
         facts=specification.data._facts(),
         first_rows=_first_rows(specification),
-        comparison=formatted(comparison.drop(columns=["waic_conditional", "ess", "r_hat"])),
+        comparison=formatted(
+            comparison.drop(columns=["waic_conditional", "reliable_conditional", "ess", "r_hat"])
+        ),
         comparison_picture=pictures.of_comparison(findings),
         summary=formatted(findings.summary),
         meanings=specification.meanings,

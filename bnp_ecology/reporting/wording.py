@@ -58,6 +58,21 @@ def _robustness(question: str, table: pd.DataFrame, own: pd.Series, among: str) 
     )
 
 
+def _on_priors(table: pd.DataFrame, own: pd.Series) -> Judgement:
+    headline = _robustness(
+        "Do the priors matter?", table, own, f"Across {plural(len(table), 'choice')} of prior"
+    )
+    if not headline.is_fine or "stable" not in table or table["stable"].all():
+        return headline
+    moves = [
+        f"With {label}, {row['most_moved']} goes "
+        f"from {number(row['moved_from'])} to {number(row['moved_to'])}."
+        for label, row in table[~table["stable"]].iterrows()
+    ]
+    answer = [f"For some estimates. {moves[0]}", *moves[1:], "The headline moves little."]
+    return Judgement(headline.question, False, " ".join(answer))
+
+
 def _on_fit(findings: Findings) -> Judgement:
     question, checks = "Does the model fit the data?", findings.checks
     if checks is None:
@@ -100,11 +115,7 @@ def judgements(findings: Findings) -> list[Judgement]:
             among = f"Under the one other model that the data support ({similar.index[0]})"
         found.append(_robustness("Does the choice of model matter?", similar, own, among))
     if sensitivity is not None and len(usable := sensitivity[sensitivity["converged"]]) > 1:
-        found.append(
-            _robustness(
-                "Do the priors matter?", usable, own, f"Across {plural(len(usable), 'choice')} of prior"
-            )
-        )
+        found.append(_on_priors(usable, own))
     found += [Judgement("Can the data decide it alone?", False, caution) for caution in verdict.cautions]
     found += [Judgement("Can the data separate the parameters?", False, text) for text in findings.confounded]
     return found

@@ -7,6 +7,7 @@ from cases import UNCOMPILED, sites
 
 import bnp_ecology as be
 from bnp_ecology.models.building import specification_of
+from bnp_ecology.reporting.wording import _on_priors
 from bnp_ecology.results.refitting import _other_widths
 
 ONE_P = be.Homogeneous()
@@ -39,3 +40,6 @@ def test_a_rare_habitat_moves_though_the_mean_does_not(quick_fit):
     assert wider["most_moved"].startswith("psi at habitat scree")
     assert wider["moved_to"] < wider["moved_from"]
     assert table.loc[["as fitted", "p ~ Beta(2, 2)"], "stable"].all()
+    judgement = _on_priors(table, table.loc["as fitted"])
+    assert not judgement.is_fine
+    assert "psi at habitat scree" in judgement.answer
