@@ -26,7 +26,7 @@ from bnp_ecology.models.specification import Specification
 from bnp_ecology.priors import beta
 from bnp_ecology.results import comparison
 from bnp_ecology.results.bounded import bounded_table, with_bounds_in_words
-from bnp_ecology.results.criteria import waic_deviances
+from bnp_ecology.results.criteria import waic_scores
 from bnp_ecology.results.latent import latent_states
 from bnp_ecology.results.storage import save
 from bnp_ecology.results.summaries import summary
@@ -145,16 +145,25 @@ def fit(arguments: Namespace) -> int:
     if arguments.csv:
         _print_csv(shown, {title: result})
         return exit_status([result])
-    waic = waic_deviances(Posterior.of(result))
+    posterior = Posterior.of(result)
+    scores = waic_scores(posterior)
+    waic = {kind: score.deviance(posterior.specification.pool.counts) for kind, score in scores.items()}
+    reliable = {kind: score.is_reliable for kind, score in scores.items()}
     if arguments.json:
-        results = {"model": title, "summary": printing.as_records(table), "waic": waic}
+        results = {
+            "model": title,
+            "summary": printing.as_records(table),
+            "waic": waic,
+            "waic_reliable": reliable,
+        }
         units = {"by_unit": printing.as_records(shown)} if arguments.units else {}
         printing.print_json(data.describe() | results | units | _about(result))
     else:
         printing.print_table(shown, f"{title}: {data.source}, seed {result.attrs['random_seed']}")
-        print(
-            f"WAIC (deviance scale): {waic['marginal']:.1f} marginal, {waic['conditional']:.1f} conditional"
+        each = (
+            f"{value:.1f} {kind}{'' if reliable[kind] else ' (unreliable)'}" for kind, value in waic.items()
         )
+        print(f"WAIC (deviance scale): {', '.join(each)}")
         print_bounded({title: result})
     return exit_status([result])
 

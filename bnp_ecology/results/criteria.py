@@ -104,11 +104,6 @@ def _scores_given_effects(posterior: Posterior) -> dict[str, _Scores]:
     }
 
 
-def waic_deviances(posterior: Posterior) -> dict[str, float]:
-    counts = posterior.specification.pool.counts
-    return {kind: scores.deviance(counts) for kind, scores in waic_scores(posterior).items()}
-
-
 def _own_log_likelihood(fit: xr.DataTree, model: pm.Model | None, kind: Kind) -> xr.DataArray:
     """For a model that no factory built: what PyMC computes."""
     if "log_likelihood" in fit.children:

@@ -15,7 +15,7 @@ from bnp_ecology.likelihoods.registry import process_for
 from bnp_ecology.models import record
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
-from bnp_ecology.results.criteria import waic_deviances
+from bnp_ecology.results.criteria import waic_scores
 from bnp_ecology.results.summaries import headline_estimate
 from bnp_ecology.sampling.settings import Settings
 from bnp_ecology.sampling.verdict import Verdict
@@ -27,8 +27,9 @@ from bnp_ecology.studies.journal import Journal, Row
 def _fit_one(specification: Specification, draws: int | None, seed: int) -> Row:
     fit, row = timed_fit(specification, draws, seed, chains=4, tune=1000)
     posterior, verdict = Posterior.of(fit), Verdict.of(fit)
-    row |= headline_estimate(posterior) | {"waic_marginal": waic_deviances(posterior)["marginal"]}
-    return row | {"warnings": " ".join(verdict.problems + verdict.cautions)}
+    score = waic_scores(posterior)["marginal"]
+    row |= headline_estimate(posterior) | {"waic_marginal": score.deviance(specification.pool.counts)}
+    return row | {"warnings": " ".join(verdict.problems + verdict.cautions), "reliable": score.is_reliable}
 
 
 def _refuse(error: DataError) -> Row:
