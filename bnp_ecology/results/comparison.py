@@ -38,7 +38,7 @@ def _paired_units(one: Specification, reference: Specification) -> np.ndarray | 
         return None
     if one.is_tallied or reference.is_tallied:
         rows = [np.column_stack([each.histories, each.data.counts])[each.rows] for each in (one, reference)]
-        return order if np.array_equal(*rows) else None
+        return order if np.array_equal(rows[0], rows[1]) else None
     if one.data.ids is not None and reference.data.ids is not None:
         found = positions_in(one.units, reference.units)
         # Ids that have nothing in common are two namings, and say nothing against the order.
