@@ -15,7 +15,7 @@ from bnp_ecology.processes.occupancy.process import OccupancyProcess
 
 UNITS, OCCASIONS, PHI, PSI, REPLICATES = 200, (6, 20, 40), 0.8, 0.6, 100
 # A false alarm is rare, so its rate needs more data sets than power does.
-FOR_POWER, FOR_FALSE_ALARMS = 10, 100
+FOR_POWER, FOR_FALSE_ALARMS = 10, {6: 100, 20: 100, 40: 40}
 ONE_P, MILD, STRONG = "one p, 0.5", "p 0.35 or 0.65", "p 0.2 or 0.8"
 BY_TURNS, RESPONSE = "p 0.35 and 0.65 by turns", "p 0.4, or 0.6 after a detection"
 ROWS = [
@@ -70,7 +70,7 @@ def rates(found: pd.Series) -> str:
 def rows(process: str, names: list[str]) -> Iterator[list[Any]]:
     for truth, form in ROWS:
         for occasions in OCCASIONS:
-            seeds = range(FOR_FALSE_ALARMS if truth == ONE_P else FOR_POWER)
+            seeds = range(FOR_FALSE_ALARMS[occasions] if truth == ONE_P else FOR_POWER)
             found = pd.DataFrame(
                 [outcomes(simulated_model(process, truth, form, occasions, seed), seed) for seed in seeds]
             )
