@@ -24,6 +24,18 @@ def check_belongs(
         )
 
 
+def is_resized(fit: xr.DataTree, model: pm.Model, given: Specification) -> bool:
+    """Whether this is the model of a version-1 fit, built again with today's default number of sticks."""
+    if fit.attrs.get(record.VERSION_ATTRIBUTE) != 1 or record.GROUP not in fit.children:
+        return False
+    fitted = record.from_dataset(fit[record.GROUP].to_dataset())
+    unsized = [
+        _facts(each) | {"forms": (each.form.for_refitting(), each.form.labels)} for each in (fitted, given)
+    ]
+    as_built = bool(fit.attrs.get("as_built")) and is_as_built(model)
+    return as_built and fitted.form != given.form and unsized[0] == unsized[1]
+
+
 def _in_variables(draws: xr.Dataset, model: pm.Model, specification: Specification | None) -> str:
     for rv in model.free_RVs:
         if rv.name not in draws:

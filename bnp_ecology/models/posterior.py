@@ -11,7 +11,7 @@ import xarray as xr
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.process import Inputs
 from bnp_ecology.models import record
-from bnp_ecology.models.belonging import check_belongs
+from bnp_ecology.models.belonging import check_belongs, is_resized
 from bnp_ecology.models.building import held_values, specification_of
 from bnp_ecology.models.draws import draws_of, in_model_order
 from bnp_ecology.models.specification import Specification
@@ -47,6 +47,8 @@ class Posterior:
         if model is not None and not isinstance(model, pm.Model):
             raise DataError(f"model= takes the PyMC model that was sampled, not {type(model).__name__}.")
         specification = None if model is None else specification_of(model)
+        if specification is not None and is_resized(fit, model, specification):
+            model = None
         if model is not None:
             check_belongs(fit, draws, model, specification)
         if model is not None and specification is not None:

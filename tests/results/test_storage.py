@@ -127,3 +127,14 @@ def test_a_failed_write_leaves_the_old_file(fit, path, monkeypatch):
         be.save(fit, path)
     assert path.read_bytes() == before
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_version_1_fit_takes_its_model_though_long_histories_now_get_more_sticks(quick_fit):
+    data = be.simulate_occupancy(20, 100, psi=0.7, p=[0.2, 0.7], random_seed=1)
+    fit = quick_fit(be.occupancy_model(data, be.DirichletProcess(max_groups=24)), 20)
+    with pytest.raises(be.DataError, match="did not come from"):
+        be.waic(fit, model=be.occupancy_model(data))
+    fit.attrs["bnp_ecology_format"] = 1
+    assert be.waic(fit, model=be.occupancy_model(data)).elpd == be.waic(fit).elpd
+    with pytest.raises(be.DataError, match="did not come from"):
+        be.waic(fit, model=be.occupancy_model(data, priors={"alpha": 2.0}))
