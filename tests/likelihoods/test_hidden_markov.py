@@ -221,11 +221,11 @@ def test_pymc_and_the_sampler_share_one_likelihood(process, formulas, form, quic
 def test_every_verb(process, formulas, quick_fit, tmp_path):
     data = with_covariates(process)
     be.save(
-        quick_fit(FACTORIES[process](data, be.DirichletProcess("crp"), **formulas), 50), tmp_path / "fit.nc"
+        quick_fit(FACTORIES[process](data, be.DirichletProcess("crp"), **formulas), 400), tmp_path / "fit.nc"
     )
     fit = be.load(tmp_path / "fit.nc")
     assert be.loo(fit).elpd == pytest.approx(be.waic(fit).elpd, abs=3)
-    assert misfits(be.goodness_of_fit(fit, replicates=50)).empty
+    assert misfits(be.goodness_of_fit(fit)).empty
     assert be.detection_distribution(fit)["together"].notnull().all()
     states = be.latent_states(fit)
     if process == "dynamic":
