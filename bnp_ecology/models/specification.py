@@ -21,6 +21,7 @@ from bnp_ecology.numerics.arrays import Array, expit, is_symbolic
 from bnp_ecology.priors import Prior
 
 _ROWS_AT_ONCE = 20
+_MOST_CELLS_REPLICATED = 100_000_000
 _MOST_UNITS_LISTED = 5_000_000
 
 
@@ -95,6 +96,11 @@ class Specification:
     @property
     def why_not_replicable(self) -> str:
         """Empty if new histories can be simulated for the fitted units."""
+        if self.n_units * self.data.n_occasions > _MOST_CELLS_REPLICATED:
+            return (
+                f"{self.n_units:,} {self.data.unit_noun}s are too many to simulate hundreds of times. "
+                "To check the model, fit it to a sample of them."
+            )
         for predictor in self.predictors.values():
             for name in predictor.design.carried_forward:
                 return (

@@ -44,3 +44,9 @@ def test_nothing_is_expanded_by_unit(quick_fit, tmp_path):
     assert be.waic(be.load(tmp_path / "fit.nc")).elpd == waic.elpd
     with pytest.raises(be.DataError, match="stick_breaking"):
         be.cjs_model(data, be.DirichletProcess("crp"))
+
+
+def test_checks_of_fit_are_refused_before_they_fill_the_memory(quick_fit):
+    data = be.CaptureData(["1010", "0110", "1100", "1000"], counts=COUNTS)
+    with pytest.raises(be.DataError, match="93,000,000 animals are too many to simulate"):
+        be.goodness_of_fit(quick_fit(be.cjs_homogeneous(data), 20))
