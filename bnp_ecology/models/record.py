@@ -19,7 +19,7 @@ from bnp_ecology.priors import Prior
 
 GROUP = "specification"
 # Raise it, and add a migration to from_dataset, whenever what is recorded changes its meaning.
-# Version 2 adds random slopes, offsets, more families and priors by entry. Version 1 is a part of it.
+# Version 2 adds random slopes, offsets and more priors. Version 1 keeps its rules for formulas and floors.
 FORMAT_VERSION, VERSION_ATTRIBUTE = 2, "bnp_ecology_format"
 
 
