@@ -2,6 +2,7 @@
 
 import math
 import operator
+import threading
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any
@@ -10,6 +11,7 @@ from weakref import WeakValueDictionary
 type Term = Expression | float
 
 _KNOWN: WeakValueDictionary[Hashable, "Expression"] = WeakValueDictionary()
+_NAMING = threading.Lock()
 
 
 class Expression:
@@ -22,7 +24,8 @@ class Expression:
     def __new__(cls, operation: str, *operands: Any) -> "Expression":
         node = super().__new__(cls)
         node.operation, node.operands = operation, operands
-        return _KNOWN.setdefault((operation, operands), node)
+        with _NAMING:
+            return _KNOWN.setdefault((operation, operands), node)
 
     def __add__(self, other: Any) -> Any:
         return _arithmetic("add", self, other)

@@ -22,6 +22,8 @@ _VECTOR, _BITS = ir.VectorType(_NUMBER, LANES), ir.VectorType(_WHOLE, LANES)
 _FLAGS = ("contract", "nsz")
 # Added to a small whole number, this leaves it in the lowest bits of the sum.
 _ROUNDER = 1.5 * 2**52
+# An engine owns its machine code. A running kernel holds only the address, so none is ever freed.
+_ENGINES: list[Any] = []
 
 
 def _bits(number: int) -> ir.Constant:
@@ -241,7 +243,7 @@ def _polynomial(coefficients: Any, x: Lanes) -> Lanes:
 
 
 class Compiled:
-    """Machine code for this processor. While it lives, ``compiled.call`` reaches it by its ``address``."""
+    """Machine code for this processor. ``compiled.call`` reaches it by its ``address``."""
 
     def __init__(self, assembly: str) -> None:
         # Numba's own choice of processor, and its lock, since LLVM's context is not safe in threads.
@@ -258,6 +260,6 @@ class Compiled:
             tuning.loop_unrolling = False
             passes = binding.create_pass_builder(machine, tuning)
             passes.getModulePassManager().run(module, passes)
-            self._engine = binding.create_mcjit_compiler(module, machine)
-            self._engine.finalize_object()
-            self.address: int = self._engine.get_function_address("kernel")
+            _ENGINES.append(engine := binding.create_mcjit_compiler(module, machine))
+            engine.finalize_object()
+            self.address: int = engine.get_function_address("kernel")

@@ -1,5 +1,7 @@
 """Recorded arithmetic, its derivatives, and the vector code that it compiles to."""
 
+import gc
+
 import numba
 import numpy as np
 import pytest
@@ -66,8 +68,10 @@ def compiled(function, x):
     given_numbers, results = code.arguments
     with code.loop(len(x) // LANES) as block:
         results[block * LANES] = function(code, given_numbers[block * LANES])
-    kernel = code.compiled()
-    run(kernel.address, x, out)
+    # The address must outlive its object, as when two threads compile one kernel and a cache keeps the other.
+    address = code.compiled().address
+    gc.collect()
+    run(address, x, out)
     return out
 
 
