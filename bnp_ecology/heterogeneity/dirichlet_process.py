@@ -53,6 +53,7 @@ class DirichletProcess(Form):
         "labels": ("unit",),
     }
     group_count = "n_groups"
+    reported_last = ("p_mean", "p_sd")
     method: Literal["stick_breaking", "crp"] = "stick_breaking"
     max_groups: int = 0
 
@@ -79,7 +80,7 @@ class DirichletProcess(Form):
 
     @property
     def reported(self) -> tuple[str, ...]:
-        return tuple(self.meanings)
+        return ("alpha", "n_groups")
 
     @property
     def labels(self) -> str | None:

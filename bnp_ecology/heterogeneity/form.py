@@ -32,6 +32,8 @@ class Form(ABC):
     # If the data decide how many groups hold a unit, the variable that counts them. The groups are then
     # slots in no order, of which most weigh next to nothing.
     group_count: ClassVar[str | None] = None
+    # Reported after the coefficients, so that the rows of a summary keep the places that programs rely on.
+    reported_last: ClassVar[tuple[str, ...]] = ()
     # The one process that it is made for, in whose folder it lives.
     only_for: ClassVar[type[Process] | None] = None
 

@@ -180,6 +180,7 @@ class Specification:
             *self.form.reported,
         ]
         names += [name for predictor in self.predictors.values() for name in predictor.priors]
+        names += self.form.reported_last
         return [name for name in names if name not in self.priors or self.priors[name].family != "fixed"]
 
     @property

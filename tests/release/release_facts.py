@@ -193,7 +193,9 @@ def posterior_means(fit):
 
 
 def lost(released, current, path=""):
-    """The recorded entries that are missing or different now. New keys are allowed."""
+    """The recorded entries that are missing or different now. New keys and last summary rows are allowed."""
+    if path.endswith("/summary") and isinstance(released, list):
+        current = current[: len(released)]
     if not isinstance(released, dict):
         return [] if released == current else [f"{path} was {released}, and is {current}"]
     return [
