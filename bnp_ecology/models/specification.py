@@ -15,7 +15,7 @@ from bnp_ecology.heterogeneity.form import Form, Values, with_shift
 from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.likelihoods.process import Inputs, Process, detection_given_history
 from bnp_ecology.models.formulas.design import Design
-from bnp_ecology.models.formulas.predictor import WHITENED, Predictor
+from bnp_ecology.models.formulas.predictor import WHITENED, Cells, Predictor
 from bnp_ecology.models.user_priors import as_prior
 from bnp_ecology.numerics.arrays import Array, expit, is_symbolic
 from bnp_ecology.priors import Prior
@@ -236,6 +236,20 @@ class Specification:
             return expit(predicted)
         base = values[name][..., None, None, *[slice(None)] * len(parameter.dims)]
         return base if predicted is None else parameter.shifted(base, predicted)
+
+    def real_values(self, name: str, values: Values, cells: Cells | None, predicted: Array | None) -> Array:
+        """A parameter as (draw, cell, *dims), from its linear predictor there. ``p`` is the groups' mean."""
+        predicted = None if predicted is None else predicted[:, :, None]
+        if name != "p":
+            return self.value_given(name, values, predicted)[:, :, 0]
+        parameters = self.average_parameters(values)
+        p, weights = self.form.cells(values, predicted, parameters)
+        p = self.process.detection(p, parameters)[:, :, 0]
+        return np.einsum("dc...k,dck->dc...", p, np.broadcast_to(weights, (*p.shape[:2], p.shape[-1])))
+
+    def dims_of(self, name: str) -> tuple[str, ...]:
+        """What a parameter differs by, besides its covariates."""
+        return self.process.detection_dims if name == "p" else self.parameters[name].dims
 
     def average_parameters(self, values: Values) -> list[Array]:
         """The shared parameters as one row and one step."""

@@ -24,21 +24,8 @@ def _draws(posterior: Posterior, name: str, cells: Cells | None) -> np.ndarray:
     specification, rng = posterior.specification, np.random.default_rng(0)
     found = []
     for draws, values in posterior.batches(1 if cells is None else len(cells.matrix)):
-        predicted = (
-            None if cells is None else specification.predictors[name].evaluate(values, cells, rng)[..., None]
-        )
-        if name == "p":
-            parameters = specification.average_parameters(values)
-            p, weights = specification.form.cells(values, predicted, parameters)
-            p = specification.process.detection(p, parameters)[:, :, 0]
-            found.append(
-                (
-                    draws,
-                    np.einsum("dc...k,dck->dc...", p, np.broadcast_to(weights, (*p.shape[:2], p.shape[-1]))),
-                )
-            )
-        else:
-            found.append((draws, specification.value_given(name, values, predicted)[:, :, 0]))
+        predicted = None if cells is None else specification.predictors[name].evaluate(values, cells, rng)
+        found.append((draws, specification.real_values(name, values, cells, predicted)))
     return np.concatenate([values for _, values in found])
 
 
@@ -121,8 +108,7 @@ def predict(
     table = np.concatenate(list(_summaries(posterior, name, cells, checked_probability(prob))))
     if predictor and data is None:
         table[~predictor.known] = np.nan
-    dims = specification.process.detection_dims if name == "p" else specification.parameters[name].dims
-    levels += [pd.Index(specification.coords[dim], name=dim) for dim in dims]
+    levels += [pd.Index(specification.coords[dim], name=dim) for dim in specification.dims_of(name)]
     labels = (
         levels[0]
         if len(levels) == 1
