@@ -1,7 +1,10 @@
 """Tunes the chains together, runs them, and reads their draws."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +15,7 @@ from bnp_ecology.sampling.collapsed import adaptation, budget
 from bnp_ecology.sampling.collapsed.chain import Chain, blank_traces
 from bnp_ecology.sampling.collapsed.problem import Problem
 from bnp_ecology.sampling.collapsed.state import ATOM_MOVES, MOVES, Trace
+from bnp_ecology.sampling.progress import Stages, unseen
 
 _WORK_A_CALL = 0.1 * budget.SECOND
 _WORK_OF_A_CHEAP_SWEEP = 3e-5 * budget.SECOND
@@ -31,17 +35,27 @@ def default_tuning(problem: Problem) -> int:
 
 
 class Runner:
-    def __init__(self, problem: Problem, rngs: Sequence[np.random.Generator]) -> None:
+    def __init__(self, problem: Problem, rngs: Sequence[np.random.Generator], begin: Stages = unseen) -> None:
         self.problem, self.chains = problem, [Chain(problem, rng) for rng in rngs]
         self.sweeps = self.most_sweeps = 1
-        self.each: Callable[..., Any] = map
-        self.report: Callable[[int], None] = lambda draws: None
+        self._each: Callable[..., Any] = map
+        self._begin = begin
+        self._report: Callable[[int], None] = lambda draws: None
         self._traces = blank_traces(problem, len(rngs), 0, False)
         self._completed = 0
 
     @property
     def work(self) -> budget.Work:
         return budget.work_of(self.problem, self.chains[0].tuning)
+
+    @contextmanager
+    def in_threads(self, workers: int) -> Iterator[None]:
+        with ThreadPoolExecutor(workers) as threads:
+            self._each = threads.map if workers > 1 else map
+            try:
+                yield
+            finally:
+                self._each = map
 
     def _advance(self, start: int, end: int, learning: float = 0.0) -> None:
         """In rounds, so that the progress bar moves and every chain has draws if the user interrupts."""
@@ -50,13 +64,14 @@ class Runner:
         size = max(1, int(_WORK_A_CALL / (self.sweeps * self.work.total)))
         for first in range(start, end, size):
             span = (first, min(first + size, end), self.sweeps, learning)
-            list(self.each(lambda chain, trace, span=span: chain.advance(trace, *span), self.chains, traces))
+            list(self._each(lambda chain, trace, span=span: chain.advance(trace, *span), self.chains, traces))
             self._completed = span[1]
-            self.report(span[1] - first)
+            self._report(span[1] - first)
 
     def tune(self, steps: int, draws: int | None) -> budget.Length:
         """Learns the proposals and the sweeps that go into a draw."""
         tunings, last = [chain.tuning for chain in self.chains], len(adaptation.STAGES) - 1
+        self._report = self._once_started("Tuning", steps)
         for stage, (share, learning) in enumerate(adaptation.STAGES):
             self._traces = blank_traces(self.problem, len(self.chains), math.ceil(share * steps), False)
             self._advance(0, self._traces.theta.shape[1], learning)
@@ -74,6 +89,11 @@ class Runner:
             chain.ladder.scalars["ran_out_of_room"] = chain.tuning.tried[:] = chain.tuning.accepted[:] = 0
         return length
 
+    def _once_started(self, doing: str, total: int) -> Callable[[int], None]:
+        """Begins the stage at its first progress, since until then the kernels may be compiling."""
+        begun = cache(lambda: self._begin(doing, total))
+        return lambda done: begun()(done)
+
     def _length(self, draws: int | None) -> budget.Length:
         pace = budget.Pace.of(self.problem, self._traces, self.sweeps)
         return budget.length_of(self.problem, self.work, pace, len(self.chains), draws)
@@ -90,6 +110,7 @@ class Runner:
     def draw(self, draws: int, goal: budget.Goal | None = None) -> Run:
         """With a goal, the run ends early once it is met."""
         self._traces = blank_traces(self.problem, len(self.chains), draws, True)
+        self._report = self._once_started("Sampling", draws)
         return self._filled_from(0, goal)
 
     def extend(self) -> Run:
@@ -100,6 +121,7 @@ class Runner:
         for old, new in zip(earlier, self._traces, strict=True):
             new[:, :kept] = old[:, 1 + draws % 2 :: 2]
         self.sweeps *= 2
+        self._report = self._begin("Not yet mixed: sampling as long again", draws - kept)
         return self._filled_from(kept, None)
 
     def _so_far(self) -> Trace:

@@ -1,0 +1,32 @@
+"""One line on the terminal that says what a long piece of work is doing now."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.markup import escape
+from rich.progress import Progress
+
+# Begins a stage, given its name and its length if that is known. Returns what advances it.
+type Stages = Callable[[str, int | None], Callable[[int], None]]
+
+
+def unseen(doing: str, total: int | None) -> Callable[[int], None]:
+    return lambda done: None
+
+
+@contextmanager
+def stages(shown: bool) -> Iterator[Stages]:
+    """Each stage replaces the one before, so that a full bar never stands for work that goes on."""
+    if not shown:
+        yield unseen
+        return
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+
+        def begin(doing: str, total: int | None) -> Callable[[int], None]:
+            for earlier in bar.task_ids:
+                bar.remove_task(earlier)
+            task = bar.add_task(escape(doing), total=total)
+            return lambda done: bar.advance(task, done)
+
+        yield begin
