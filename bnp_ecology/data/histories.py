@@ -173,7 +173,8 @@ class Histories:
                 continue
             if value or key == "detections":
                 text = ", ".join(map(str, value)) if isinstance(value, list) else f"{value:,}"
-                lines.append((key.replace("units", f"{self.unit_noun}s").replace("_", " "), text))
+                heading = f"{self.unit_noun}-occasions {key}" if key == "not_surveyed" else key
+                lines.append((heading.replace("units", f"{self.unit_noun}s").replace("_", " "), text))
         return lines + [("note", note) for note in self.notes]
 
     def _title(self) -> str:

@@ -17,6 +17,7 @@ from bnp_ecology.heterogeneity.sticks import MOST_STICKS, stick_breaking, sticks
 from bnp_ecology.likelihoods.process import Process
 from bnp_ecology.numerics.arrays import Array
 from bnp_ecology.priors import UNIFORM, Prior
+from bnp_ecology.references import Reference
 
 _UNITS_ON_LAST_STICK = 0.5
 _FEW_GROUPS = 5
@@ -34,7 +35,14 @@ class DirichletProcess(Form):
     name = "dp"
     description = (
         "Detection differed between groups of {units} whose number and sizes "
-        "followed a Dirichlet process (Turek, Wehrhahn and Gimenez)."
+        "followed a Dirichlet process (Turek et al. 2021)."
+    )
+    references = (
+        Reference(
+            "Turek et al. 2021",
+            "Turek, D., Wehrhahn, C. and Gimenez, O. (2021). Bayesian non-parametric detection "
+            "heterogeneity in ecological models. Environmental and Ecological Statistics 28, 355-381.",
+        ),
     )
     plain_words = (
         "It lets {units} differ in how easily they are detected, "

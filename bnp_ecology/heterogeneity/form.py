@@ -12,6 +12,7 @@ from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.process import Process
 from bnp_ecology.numerics.arrays import Array, is_symbolic, shifted
 from bnp_ecology.priors import UNIFORM, Prior, beta
+from bnp_ecology.references import Reference
 
 FORMS: dict[str, type["Form"]] = {}
 
@@ -25,6 +26,7 @@ class Form(ABC):
     # For a report: a sentence of its methods, and one for a reader who is no statistician.
     description: ClassVar[str]
     plain_words: ClassVar[str]
+    references: ClassVar[tuple[Reference, ...]] = ()  # those that the description cites
     meanings: ClassVar[dict[str, str]]  # of the reported variables
     continuous: ClassVar[bool] = False  # its groups are the nodes of a quadrature, and hold no units
     # The dimensions of its variables that are arrays. Those along ("group",) have an entry for each group.

@@ -15,6 +15,7 @@ from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.numerics.arrays import Array, is_symbolic, namespace
 from bnp_ecology.numerics.expressions import is_number, symbols_in
+from bnp_ecology.references import Reference
 
 # Every process defined so far. ``registry`` adds those that have not been imported yet.
 DEFINED: dict[str, type["Process"]] = {}
@@ -43,6 +44,13 @@ class Inseparable(NamedTuple):
     caution: str
 
 
+class Naive(NamedTuple):
+    """What one would conclude by taking every miss for an absence."""
+
+    name: str
+    seen: np.ndarray  # (row, season): 1 or 0, and NaN where the unit was not looked for
+
+
 class Inputs(NamedTuple):
     """Everything that a history depends on. An axis of length 1 serves all rows, or all steps."""
 
@@ -64,6 +72,8 @@ class Process(HiddenChain):
     detection_dims: ClassVar[tuple[str, ...]] = ()  # what p varies by within a group, besides covariates
     derived: ClassVar[dict[str, Derived]] = {}
     axis_labels: ClassVar[dict[str, str]] = {}  # where a parameter's name is not enough for a figure
+    references: ClassVar[tuple[Reference, ...]] = ()  # whom a report's methods cite for it
+    suits_cjs_tests: ClassVar[bool] = False  # whether a report gives the m-array, and Tests 2 and 3
     relative_cost: ClassVar[int] = 1  # of one cell of the likelihood
     calibration_design: ClassVar[dict[str, Any]] = {}  # arguments of the data class, for six occasions
 
@@ -106,6 +116,10 @@ class Process(HiddenChain):
             return False
         own = (self.symbols(parameter) for parameter in self.parameters if parameter.name == self.headline)
         return any(entry in symbols_in(self.description.initial[0]) for entry in next(own, ()))
+
+    def naive(self, y: np.ndarray) -> Naive | None:
+        """If there is such a figure, a report sets it beside the number of units estimated to be present."""
+        return None
 
     def histories(self, data: Any) -> np.ndarray:
         """The rows of the data as the likelihood takes them."""

@@ -15,6 +15,7 @@ from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.numerics.arrays import Array, namespace
 from bnp_ecology.processes.captures import CaptureProcess
 from bnp_ecology.processes.cjs import kernels, moments
+from bnp_ecology.references import Reference
 
 LIKELIHOOD = Likelihood(
     __name__, kernels.log_likelihood, kernels.gradient, lambda occasions: CJSProcess((1.0,) * (occasions - 1))
@@ -25,6 +26,23 @@ LIKELIHOOD = Likelihood(
 class CJSProcess(CaptureProcess):
     name = "cjs"
     title = "Cormack-Jolly-Seber"
+    suits_cjs_tests = True
+    references = (
+        Reference(
+            "Cormack 1964",
+            "Cormack, R. M. (1964). Estimates of survival from the sighting of marked animals. Biometrika"
+            " 51, 429-438.",
+        ),
+        Reference(
+            "Jolly 1965",
+            "Jolly, G. M. (1965). Explicit estimates from capture-recapture data with both death and "
+            "immigration-stochastic model. Biometrika 52, 225-247.",
+        ),
+        Reference(
+            "Seber 1965",
+            "Seber, G. A. F. (1965). A note on the multiple-recapture census. Biometrika 52, 249-259.",
+        ),
+    )
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

@@ -12,8 +12,9 @@ from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.data.seasons import numbered
 from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.parameters import Parameter
-from bnp_ecology.likelihoods.process import BuiltIn, Derived, Process, after_a_detection
+from bnp_ecology.likelihoods.process import BuiltIn, Derived, Naive, Process, after_a_detection
 from bnp_ecology.numerics.arrays import Array, namespace
+from bnp_ecology.references import Reference
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,14 @@ class DynamicProcess(Process):
     quantity = "occupancy in the first season"
     latent = ("occupied", ("season",))
     relative_cost = 10
+    references = (
+        Reference(
+            "MacKenzie et al. 2003",
+            "MacKenzie, D. I., Nichols, J. D., Hines, J. E., Knutson, M. G. and Franklin, A. B. (2003). "
+            "Estimating site occupancy, colonization, and local extinction when a species is detected "
+            "imperfectly. Ecology 84, 2200-2207.",
+        ),
+    )
     calibration_design: ClassVar[dict[str, Any]] = {"seasons": 3}
     derived: ClassVar[dict[str, Derived]] = {
         "occupancy": Derived("season", "the expected share of sites that are occupied in each season"),
@@ -91,6 +100,10 @@ class DynamicProcess(Process):
         return (y != NO_SURVEY) & np.hstack(
             [after_a_detection(part) for part in np.split(y, self._starts[1:], axis=1)]
         )
+
+    def naive(self, y: np.ndarray) -> Naive:
+        surveyed, seen = (cells @ self._in_season > 0 for cells in (y != NO_SURVEY, y > 0))
+        return Naive("naive occupancy", np.where(surveyed, seen, np.nan))
 
     def sufficient(self, y: np.ndarray) -> np.ndarray:
         return np.hstack([(y > 0) @ self._in_season, (y == 0) @ self._in_season])

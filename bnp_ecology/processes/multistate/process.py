@@ -12,6 +12,7 @@ from bnp_ecology.likelihoods.parameters import Movement, Parameter, Real
 from bnp_ecology.likelihoods.process import draw_category
 from bnp_ecology.numerics.expressions import shifted
 from bnp_ecology.processes.captures import CaptureProcess
+from bnp_ecology.references import Reference
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,19 @@ class MultistateProcess(CaptureProcess):
     latent = ("alive", ("occasion", "state"))
     detection_dims = ("state",)
     relative_cost = 10
+    suits_cjs_tests = True
+    references = (
+        Reference(
+            "Arnason 1973",
+            "Arnason, A. N. (1973). The estimation of population size, migration rates and survival in a "
+            "stratified population. Researches on Population Ecology 15, 1-8.",
+        ),
+        Reference(
+            "Schwarz et al. 1993",
+            "Schwarz, C. J., Schweigert, J. F. and Arnason, A. N. (1993). Estimating migration rates "
+            "using tag-recovery data. Biometrics 49, 177-193.",
+        ),
+    )
     calibration_design: ClassVar[dict[str, Any]] = CaptureProcess.calibration_design | {"states": 2}
     states: tuple[str, ...]
 

@@ -6,12 +6,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.ops import Likelihood
 from bnp_ecology.likelihoods.parameters import Parameter
-from bnp_ecology.likelihoods.process import Process
+from bnp_ecology.likelihoods.process import Naive, Process
 from bnp_ecology.numerics.arrays import Array
 from bnp_ecology.processes.occupancy import kernels
+from bnp_ecology.references import Reference
 
 LIKELIHOOD = Likelihood(
     __name__, kernels.log_likelihood, kernels.gradient, lambda occasions: OccupancyProcess()
@@ -23,6 +25,14 @@ class OccupancyProcess(Process):
     name = "occupancy"
     title = "single-season occupancy"
     quantity = "occupancy"
+    references = (
+        Reference(
+            "MacKenzie et al. 2002",
+            "MacKenzie, D. I., Nichols, J. D., Lachman, G. B., Droege, S., Royle, J. A. and Langtimm, C. "
+            "A. (2002). Estimating site occupancy rates when detection probabilities are less than one. "
+            "Ecology 83, 2248-2255.",
+        ),
+    )
     axis_labels: ClassVar[dict[str, str]] = {"psi": "Occupancy ψ"}
 
     @property
@@ -35,6 +45,10 @@ class OccupancyProcess(Process):
 
     def emission(self, at: Any) -> Matrix:
         return [[1, 0], [1 - at.p, at.p]]
+
+    def naive(self, y: np.ndarray) -> Naive:
+        seen = np.where((y != NO_SURVEY).any(axis=1), (y > 0).any(axis=1), np.nan)
+        return Naive("naive occupancy", seen[:, None])
 
     def sufficient(self, y: np.ndarray) -> np.ndarray:
         return np.column_stack([(y > 0).sum(axis=1), (y == 0).sum(axis=1)])

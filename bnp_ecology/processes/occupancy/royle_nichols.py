@@ -17,6 +17,7 @@ from bnp_ecology.numerics.arrays import Array, namespace
 from bnp_ecology.numerics.expressions import log
 from bnp_ecology.priors import Prior
 from bnp_ecology.processes.occupancy.process import OccupancyProcess
+from bnp_ecology.references import Reference
 
 # Enough for a mean of 20, at which psi is within 1e-8 of 1.
 _MOST_ANIMALS = 50
@@ -32,7 +33,14 @@ class RoyleNichols(Homogeneous):
     name = "royle-nichols"
     only_for = OccupancyProcess
     description = (
-        "Detection differed between {units} through Poisson variation in abundance (the Royle-Nichols model)."
+        "Detection differed between {units} through Poisson variation in abundance (Royle and Nichols 2003)."
+    )
+    references = (
+        Reference(
+            "Royle and Nichols 2003",
+            "Royle, J. A. and Nichols, J. D. (2003). Estimating abundance from repeated presence-absence "
+            "data or point counts. Ecology 84, 777-790.",
+        ),
     )
     plain_words = "It assumes that {units} with more animals give more detections."
     meanings: ClassVar[dict[str, str]] = {"p": "the probability of detecting one animal on one visit"}
