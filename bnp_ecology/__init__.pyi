@@ -34,12 +34,14 @@ from .processes.occupancy.factories import occupancy_nonparametric as occupancy_
 from .processes.occupancy.royle_nichols import RoyleNichols as RoyleNichols
 from .processes.occupancy.simulator import simulate_occupancy as simulate_occupancy
 from .reporting.page import report as report
+from .results.averaging import average as average
 from .results.bounded import bounded_estimate as bounded_estimate
 from .results.cjs_components import cjs_tests as cjs_tests
 from .results.comparison import compare as compare
 from .results.criteria import loo as loo
 from .results.criteria import waic as waic
 from .results.detection import detection_distribution as detection_distribution
+from .results.estimates import estimates as estimates
 from .results.for_arviz import to_arviz as to_arviz
 from .results.goodness import goodness_of_fit as goodness_of_fit
 from .results.latent import latent_states as latent_states

@@ -16,22 +16,33 @@ from bnp_ecology.results.opened import OpenedFit
 from bnp_ecology.results.summaries import headline_estimate
 
 
-def compare(fits: Mapping[str, xr.DataTree], *, model: Mapping[str, pm.Model] | None = None) -> pd.DataFrame:
+def compare(
+    fits: Mapping[str, xr.DataTree], *, sort: bool = False, model: Mapping[str, pm.Model] | None = None
+) -> pd.DataFrame:
     """The paper's table: each fit's ``phi`` or ``psi`` and both WAICs, on the deviance scale.
 
     Lower is better. ``delta`` is the marginal WAIC above the best, and ``delta_se`` its standard error.
     ``reliable`` is False where ``waic`` warns of the marginal WAIC, and ``reliable_conditional`` likewise.
     Units are paired by their ids, where both fits have them.
+    ``weight`` is proportional to ``exp(-delta / 2)``, as an Akaike weight is, and ``p_eff`` is the marginal
+    WAIC's effective number of parameters. ``sort`` puts the best model first.
     For results of ``pm.sample``, ``model`` maps their names to their models.
     """
+    table = comparison_of(opened_by_name(fits, model, "compare").items())
+    return table.sort_values("waic_marginal", kind="stable") if sort else table
+
+
+def opened_by_name(
+    fits: Mapping[str, xr.DataTree], model: Mapping[str, pm.Model] | None, verb: str
+) -> dict[str, OpenedFit]:
     if not isinstance(fits, Mapping) or isinstance(fits, xr.DataTree) or not fits:
-        raise DataError('compare takes fits by name, as in compare({"NP": one, "FM2": another}).')
+        raise DataError(f'{verb} takes fits by name, as in {verb}({{"NP": one, "FM2": another}}).')
     if model is not None and (not isinstance(model, Mapping) or not set(model) <= set(fits)):
         raise DataError(f"model= takes models by the names of the fits: {', '.join(map(repr, fits))}.")
-    return comparison_of((name, OpenedFit(fit, (model or {}).get(name))) for name, fit in fits.items())
+    return {name: OpenedFit(fit, (model or {}).get(name)) for name, fit in fits.items()}
 
 
-def _paired_units(one: Specification, reference: Specification) -> np.ndarray | slice | None:
+def paired_units(one: Specification, reference: Specification) -> np.ndarray | slice | None:
     """The units of ``one`` in the order of ``reference``. None if their data differ."""
     order: np.ndarray | slice = slice(None)
     if one.process.name != reference.process.name or one.n_units != reference.n_units:
@@ -55,7 +66,7 @@ def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
         posterior = opened.posterior
         reference = reference or (name, posterior)
         specification = posterior.specification
-        paired = _paired_units(specification, reference[1].specification)
+        paired = paired_units(specification, reference[1].specification)
         if paired is None:
             raise DataError(
                 f"{name!r} and {reference[0]!r} were fitted to different data, "
@@ -72,6 +83,7 @@ def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
         rows[name] = {
             **headline_estimate(posterior),
             **{f"waic_{kind}": score.deviance(specification.pool.counts) for kind, score in scores.items()},
+            "p_eff": float(scores["marginal"].penalty @ specification.pool.counts),
             "converged": not opened.verdict.problems,
             "reliable": scores["marginal"].is_reliable,
             "reliable_conditional": scores["conditional"].is_reliable,
@@ -80,6 +92,8 @@ def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
     best = pointwise[table["waic_marginal"].idxmin()]
     table["delta"] = table["waic_marginal"] - table["waic_marginal"].min()
     table["delta_se"] = [error_of_total(pointwise[name] - best, counts) for name in rows]
+    support = np.exp(-table["delta"] / 2)
+    table["weight"] = support / support.sum()
     table.attrs["parameter"] = headline
     order = [
         "median",
@@ -92,4 +106,4 @@ def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
         "ess",
         "r_hat",
     ]
-    return table[[*order, "converged", "reliable", "reliable_conditional"]]
+    return table[[*order, "converged", "reliable", "reliable_conditional", "weight", "p_eff"]]

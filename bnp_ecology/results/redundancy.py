@@ -1,0 +1,107 @@
+"""Which quantities the likelihood cannot tell, found from the directions in which it is flat."""
+
+from collections.abc import Callable
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, logit
+
+from bnp_ecology.heterogeneity import Homogeneous
+from bnp_ecology.heterogeneity.form import Values
+from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.models.specification import Specification
+
+_STEP = 1e-4
+# Central differences are good to about the square of the step.
+_FLAT, _MOVES = 1e-7, 1e-4
+_DETECTION = 0.43
+_CELLS_AT_ONCE = 500_000
+_MOST_COORDINATES = 1000
+
+type Quantity = Callable[[Specification, Values], np.ndarray]
+
+
+class Redundancy:
+    """A quantity is not identified if it can move while the likelihood of every history stays the same.
+
+    This is judged with one detection group and with covariates that have no effect, since what only a
+    mixture or the bend of the logit separates is left to the prior in practice. Random effects are held.
+    """
+
+    def __init__(self, posterior: Posterior) -> None:
+        specification = self._specification = copy(posterior.specification)
+        priors, mixture = specification.priors, specification.form
+        specification.form = Homogeneous()
+        self._point = {
+            name: draws.mean(axis=0)
+            for name, draws in posterior.values.items()
+            if name not in mixture.dims and name != mixture.labels
+        } | {"p": np.array(_DETECTION)}
+        # Each free variable's support and directions. Those of coefficients are whitened, so have no unit.
+        self._free: dict[str, tuple[str, np.ndarray]] = {}
+        for name, parameter in specification.parameters.items():
+            predictor, coefficients = specification.predictors.get(name), f"{name}_coef"
+            has_intercept = predictor is not None and predictor.has_intercept
+            if not has_intercept and (name not in priors or priors[name].family != "fixed"):
+                self._free[name] = parameter.prior.support, np.eye(self._point[name].size)
+            if predictor and predictor.terms and priors[coefficients].family != "fixed":
+                directions = predictor.basis.T
+                level = np.zeros(len(predictor.terms))
+                if has_intercept:
+                    centred = directions - np.outer(directions @ predictor.mean, predictor.constant)
+                    directions = np.vstack([predictor.constant, centred])
+                    level = predictor.constant * (predictor.mean @ self._point[coefficients])
+                self._point[coefficients] = level
+                self._free[coefficients] = "real", directions
+        self._size = sum(len(directions) for _, directions in self._free.values())
+
+    def _slopes(self, quantity: Quantity, directions: np.ndarray) -> np.ndarray:
+        """(direction, ...)."""
+        steps = np.vstack([directions, -directions]) * _STEP
+        values = {name: np.broadcast_to(at, (len(steps), *at.shape)) for name, at in self._point.items()}
+        start = 0
+        for name, (support, own) in self._free.items():
+            shift = steps[:, start : start + len(own)] @ own
+            values[name] = _moved(values[name], shift.reshape(values[name].shape), support)
+            start += len(own)
+        ahead, behind = np.split(quantity(self._specification, values), 2)
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num((ahead - behind) / (2 * _STEP), posinf=0, neginf=0)
+
+    @cached_property
+    def _flat(self) -> np.ndarray:
+        """(direction, coordinate). Each batch of histories can only narrow them, so most are never read."""
+        flat = np.eye(self._size if self._size <= _MOST_COORDINATES else 0)
+        specification = self._specification
+        rows = np.random.default_rng(0).permutation(specification.pool.examples)
+        cost = specification.data.n_occasions * specification.process.relative_cost
+        seen = np.zeros((len(flat), 0))
+        while len(flat) and len(rows):
+            some, rows = np.split(rows, [max(1, _CELLS_AT_ONCE // (len(flat) * cost))])
+
+            def log_likelihood(model: Specification, values: Values, some: np.ndarray = some) -> np.ndarray:
+                return model.log_likelihood(model.inputs(values, some), some)[..., 0]
+
+            seen = np.hstack([seen, self._slopes(log_likelihood, flat)])
+            directions, sizes, _ = np.linalg.svd(seen, full_matrices=seen.shape[1] < len(seen))
+            # Only steep directions are dropped on the way, so that those left stay accurate.
+            steep = (sizes > (1e-2 if len(rows) else _FLAT * np.sqrt(seen.size))).sum()
+            flat, seen = directions.T[steep:] @ flat, directions.T[steep:] @ seen
+            seen = np.linalg.qr(seen.T, mode="r").T if seen.size else seen
+        return flat
+
+    def leaves_open(self, quantity: Quantity) -> np.ndarray:
+        """For each entry of a quantity that is given as (draw, ...). A single False serves for all."""
+        if not len(self._flat):
+            return np.array(False)
+        return np.linalg.norm(self._slopes(quantity, self._flat), axis=0) > _MOVES
+
+
+def _moved(at: np.ndarray, shift: np.ndarray, support: str) -> np.ndarray:
+    if support == "real":
+        return at + shift
+    if support == "probability":
+        return expit(logit(at) + shift)
+    scaled = at * np.exp(shift)
+    return scaled / scaled.sum(axis=-1, keepdims=True) if support == "simplex" else scaled
