@@ -22,6 +22,7 @@ SECTIONS = (
     "hidden_markov",
     "everyday",
     "effects",
+    "model_sets",
 )
 
 if __name__ == "__main__":

@@ -55,3 +55,4 @@ from .results.summaries import summary as summary
 from .sampling import Algorithm8 as Algorithm8
 from .sampling.collapsed.step import CollapsedStep as CollapsedStep
 from .sampling.fitting import fit as fit
+from .sampling.model_sets import fit_set as fit_set

@@ -25,7 +25,7 @@ from bnp_ecology.models.specification import Specification
 from bnp_ecology.sampling.collapsed.problem import Problem, Unsuitable, pose, pose_model
 from bnp_ecology.sampling.collapsed.sampling import attempts
 from bnp_ecology.sampling.general import sample_general
-from bnp_ecology.sampling.progress import stages
+from bnp_ecology.sampling.progress import Stages, stages
 from bnp_ecology.sampling.settings import Settings
 from bnp_ecology.sampling.verdict import Verdict
 
@@ -152,16 +152,21 @@ def refit(specification: Specification, settings: Settings) -> xr.DataTree:
 
 
 def _fit_collapsed(problem: Problem, settings: Settings) -> xr.DataTree:
+    with stages(settings.progressbar) as begin:
+        return fit_posed(problem, settings, begin)
+
+
+def fit_posed(problem: Problem, settings: Settings, begin: Stages) -> xr.DataTree:
+    """By the collapsed sampler, without warnings, and in any thread."""
     specification, result = problem.specification, None
     try:
-        with stages(settings.progressbar) as begin:
-            for attempt in attempts(problem, settings, begin):
-                # An interrupted extension has fewer draws than the run before it, which is then kept.
-                if result is None or not attempt.attrs["interrupted"]:
-                    verdict = _finish(attempt, specification, settings, specification.reported, as_built=True)
-                    result = attempt
-                if verdict.mixed:
-                    break
+        for attempt in attempts(problem, settings, begin):
+            # An interrupted extension has fewer draws than the run before it, which is then kept.
+            if result is None or not attempt.attrs["interrupted"]:
+                verdict = _finish(attempt, specification, settings, specification.reported, as_built=True)
+                result = attempt
+            if verdict.mixed:
+                break
     except KeyboardInterrupt:
         if result is None:
             raise
