@@ -4,7 +4,9 @@ from bnp_ecology.plots.bounded import bounded_estimate
 from bnp_ecology.plots.checks import predictive_check
 from bnp_ecology.plots.effects import effect
 from bnp_ecology.plots.intervals import estimates, sensitivity
+from bnp_ecology.plots.levels import random_effects
 from bnp_ecology.plots.mixture import detection, n_groups, ridge
+from bnp_ecology.plots.trajectories import trajectory
 
 __all__ = [
     "bounded_estimate",
@@ -13,6 +15,8 @@ __all__ = [
     "estimates",
     "n_groups",
     "predictive_check",
+    "random_effects",
     "ridge",
     "sensitivity",
+    "trajectory",
 ]

@@ -1,48 +1,40 @@
 """One estimate under several models or priors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from bnp_ecology.plots import style
+from bnp_ecology.plots import style, ticks
 from bnp_ecology.results import refitting
 from bnp_ecology.results.comparison import compare
 
 
 def height_for(table: pd.DataFrame) -> float:
-    return 0.9 + 0.3 * len(table)
+    each = 0.3 if max(len(str(name)) for name in table.index) <= 60 else 0.48
+    return max(1.6, 1.0 + each * len(table))
 
 
-def _intervals(table: pd.DataFrame, ax: Axes | None) -> Axes:
+def _intervals(table: pd.DataFrame, ax: Axes | None, right: Sequence[str] = ()) -> Axes:
     ax, rows = style.axes(ax, height_for(table)), np.arange(len(table))
     ax.hlines(rows, table["lower"], table["upper"], color=style.BLUE)
     faces = np.where(table["converged"], style.BLUE, "white").tolist()
     ax.scatter(table["median"], rows, facecolors=faces, edgecolors=style.BLUE, zorder=3)
-    labels = [
-        style.as_text(name) + ("" if converged else " (not converged)")
-        for name, converged in table["converged"].items()
-    ]
-    ax.set_yticks(rows, labels)
-    ax.set(
-        ylim=(len(table) - 0.5, -0.5),
-        xlabel=f"{style.meaning(table.attrs.get('parameter', 'estimate'))} (median and 95% interval)",
-    )
+    labels = [f"{name}{'' if fine else ' (not converged)'}" for name, fine in table["converged"].items()]
+    if (other := ticks.rows(ax, labels, right)) is not None:
+        other.set_ylabel(style.wrapped("WAIC above the best", style.letters_in(0.6 * style.room(ax)[1])))
+    ticks.numbers(ax)
+    label = f"{style.meaning(table.attrs.get('parameter', 'estimate'))} (median and 95% interval)"
+    ax.set_xlabel(style.wrapped(label, style.letters_in(0.6 * style.room(ax)[0])))
     return ax
 
 
 def estimates(fits: Mapping[str, xr.DataTree] | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """``phi`` or ``psi`` under each model, from fits by name or from the table of ``compare``."""
     table = fits if isinstance(fits, pd.DataFrame) else compare(fits)
-    ax = _intervals(table, ax)
-    right = ax.secondary_yaxis("right")
-    right.set_yticks(range(len(table)), [f"{delta:.1f}" for delta in table["delta"]])
-    right.set_ylabel("WAIC above the best")
-    right.tick_params(length=0)
-    right.spines["right"].set_visible(False)
-    return ax
+    return _intervals(table, ax, [f"{delta:.1f}" for delta in table["delta"]])
 
 
 def sensitivity(fit: xr.DataTree | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
