@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from bnp_ecology.data import CaptureData, OccupancyData
 from bnp_ecology.data.codes import canonical
 from bnp_ecology.data.limits import check_size
-from bnp_ecology.data.occupancy import visits_by_season
+from bnp_ecology.data.seasons import visits_by_season
 from bnp_ecology.data.validation import first_repeat
 from bnp_ecology.errors import CellError, DataError, Guess, option
 from bnp_ecology.io.cells import characters_of

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
 from bnp_ecology.data.limits import check_size
-from bnp_ecology.data.occupancy import visits_by_season
+from bnp_ecology.data.seasons import visits_by_season
 from bnp_ecology.errors import DataError, Guess, option
 from bnp_ecology.io.names import as_years, starting_years, years_in
 from bnp_ecology.io.options import ReadOptions, as_list

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bnp_ecology.data.codes import canonical
-from bnp_ecology.data.occupancy import visits_by_season
+from bnp_ecology.data.seasons import visits_by_season
 from bnp_ecology.errors import DataError, Guess, option, plural
 from bnp_ecology.io import cells, names
 from bnp_ecology.io.covariates import read_covariate, read_stacked
