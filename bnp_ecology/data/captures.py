@@ -1,7 +1,7 @@
 """Capture histories of marked animals."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,12 @@ from bnp_ecology.data.alignment import Alignment
 from bnp_ecology.data.codes import NO_SURVEY, Coding
 from bnp_ecology.data.dates import holds_durations
 from bnp_ecology.data.dropping import leave_out_missing
+from bnp_ecology.data.extents import Extent
 from bnp_ecology.data.histories import Histories
+from bnp_ecology.data.labels import Intervals
+from bnp_ecology.data.times import disagree_with_gaps, new_labels
 from bnp_ecology.data.validation import one_for_each, read_only
-from bnp_ecology.errors import CellError, DataError, option, plural
+from bnp_ecology.errors import CellError, DataError, DataWarning, option, plural, warn
 
 
 def first_captures(histories: np.ndarray) -> np.ndarray:
@@ -105,6 +108,47 @@ class CaptureData(Histories):
             states=coding.states,
         )
         leave_out_missing(self, drop_missing)
+
+    def relabelled(self, occasions: Any = None, *, intervals: Any = None) -> Self:
+        """New data whose occasions have these labels, such as their years.
+
+        Parameters
+        ----------
+        occasions : list, int or dict
+            A label for each, the year of the first, or new labels by old.
+        intervals : sequence of float, optional
+            The time between occasions. Labels alone leave it as it is, with a warning if they disagree.
+
+        Examples
+        --------
+        >>> import bnp_ecology as be
+        >>> be.CaptureData(["101", "011"], intervals=[1, 2]).relabelled(occasions=1981).occasions
+        ('1981', '1982', '1984')
+        """
+        given = (
+            self.intervals
+            if intervals is None
+            else Intervals(pd.Index(self.occasions)).arranged(intervals, "intervals")
+        )
+        gaps = read_only(checked_intervals(given, self.n_occasions))
+        if occasions is None and intervals is not None:
+            return self._changed(intervals=gaps)
+        labels, notes = new_labels(self.occasions, occasions, "occasions", gaps), []
+        if intervals is None and disagree_with_gaps(labels, gaps):
+            notes.append(
+                f"The years {', '.join(labels)} are not spaced as the intervals are, which stay "
+                f"{', '.join(f'{gap:g}' for gap in gaps)}. To change them, give relabelled() intervals= too."
+            )
+        warn(notes, DataWarning)
+        return self._changed(occasions=labels, intervals=gaps, _own_notes=(*self._own_notes, *notes))
+
+    def _from_year(self, year: int) -> Self:
+        return self.relabelled(year)
+
+    def _extents(self) -> list[Extent]:
+        (units, occasions), last = super()._extents(), self.n_occasions - 1
+        starts = Extent("interval", occasions.labels[:-1], np.r_[:last, -1], is_found_by_keys=False)
+        return [units, occasions._replace(spare=(0, last)), starts]
 
     def _followed(self) -> np.ndarray:
         """The histories with no survey after a loss on capture, which has the same likelihood."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bnp_ecology.data.codes import NO_SURVEY
+from bnp_ecology.data.subsetting import of_rows
 from bnp_ecology.data.validation import read_only
 from bnp_ecology.errors import DataError, option, plural
 
@@ -83,17 +84,7 @@ def _drop_units(data: "Histories", name: str) -> str | None:
     if kept.all():
         return None
     units, detections = data.n_units, data.n_detections
-    # Without ids, the rows keep their numbers.
-    ids = pd.Index(np.arange(1, len(kept) + 1)) if data.ids is None else data.ids
-    data._store(
-        ids=ids[kept],
-        _covariates=data.covariates[kept].reset_index(drop=True),
-        _visit_covariates={
-            key: read_only(cells[kept]) if len(cells) == len(kept) else cells
-            for key, cells in data.visit_covariates.items()
-        },
-        **{key: read_only(getattr(data, key)[kept]) for key in ("histories", "counts", *data._row_flags)},
-    )
+    data._store(**of_rows(data, kept))
     return (
         f"Left out, for want of {name!r}: {plural(units - data.n_units, data.unit_noun)}, "
         f"with {plural(detections - data.n_detections, 'detection')}."

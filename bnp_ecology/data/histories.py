@@ -1,16 +1,18 @@
 """What capture histories and detection histories have in common."""
 
+import copy
 import html
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from bnp_ecology.data import validation
+from bnp_ecology.data import joining, subsetting, validation
 from bnp_ecology.data.alignment import Alignment
 from bnp_ecology.data.codes import NO_SURVEY, Coding
+from bnp_ecology.data.extents import Extent
 from bnp_ecology.data.validation import read_only
 from bnp_ecology.errors import DataError
 
@@ -91,8 +93,8 @@ class Histories:
             return pd.RangeIndex(1, self.n_units + 1, name="unit")
         labels = self.ids[self._row_of_unit()]
         if self.counts.max() > 1:
-            copy = np.arange(self.n_units) - np.repeat(self.counts.cumsum() - self.counts, self.counts)
-            labels = labels.astype(str) + "#" + pd.Index(copy + 1).astype(str)
+            number = np.arange(self.n_units) - np.repeat(self.counts.cumsum() - self.counts, self.counts)
+            labels = labels.astype(str) + "#" + pd.Index(number + 1).astype(str)
         return labels.rename("unit")
 
     @property
@@ -108,6 +110,72 @@ class Histories:
     def notes(self) -> tuple[str, ...]:
         """What the reader guessed, and which units add nothing to the likelihood."""
         return self._reading_notes + self._own_notes + tuple(self._remarks())
+
+    def with_covariates(self, table: Any = None, *, by: Any = None, **columns: Any) -> Self:
+        """New data with these covariates added. ``notes`` says what each was taken to go with.
+
+        Parameters
+        ----------
+        table : DataFrame, optional
+            Its columns are joined by its key: ``by``, its index, or a column such as ``id`` or ``year``.
+        by : str, list or dict, optional
+            ``"unit"``, ``"occasion"``, ``"interval"`` or ``"season"``, where the values could be for more
+            than one. For a table, its column of ids or years, both as a list, a column that the data
+            have too, or a column with its meaning: ``{"year": "interval"}``.
+        **columns
+            A list or array, paired by position; a Series or dict, paired by id or by year; a table of
+            units by occasions, intervals or seasons; one value for all; or None, to remove a covariate.
+            An interval has the label of the occasion or season that it starts from.
+
+        Examples
+        --------
+        >>> import bnp_ecology as be
+        >>> birds = be.CaptureData(["1010", "0111"], occasions=range(1981, 1985))
+        >>> birds.with_covariates(flood={1981: 0, 1982: 1, 1983: 1}).visit_covariates["flood"].tolist()
+        [[0.0, 1.0, 1.0, nan]]
+        """
+        return self._changed(**joining.joined(self, table, by, columns))
+
+    def subset(self, which: Any = None, *, ids: Any = None, **conditions: Any) -> Self:
+        """New data with the units that meet all that is asked, in their old order and with their old labels.
+
+        Parameters
+        ----------
+        which : mask, list of ids or function, optional
+            True or False for each row or each unit. A function is given ``covariates``, and returns a mask.
+        ids : list, optional
+            Without ids of their own, units are numbered from 1.
+        **conditions
+            For a unit covariate: a value, a list of values, or a function of the column.
+
+        Examples
+        --------
+        >>> import bnp_ecology as be
+        >>> birds = be.CaptureData(["101", "011"], counts=[5, 3], covariates={"sex": ["F", "M"]})
+        >>> birds.subset(sex="F").n_units
+        5
+        """
+        return self._changed(**subsetting.chosen(self, which, ids, conditions))
+
+    def _changed(self, **fields: Any) -> Self:
+        new = copy.copy(self)
+        new._store(**fields)
+        return new
+
+    def _row_labels(self) -> pd.Index:
+        """Without ids, the rows' numbers from 1."""
+        return pd.Index(np.arange(1, len(self.counts) + 1)) if self.ids is None else self.ids
+
+    def _extents(self) -> list[Extent]:
+        """What a covariate can have a value for. The units come first."""
+        return [
+            Extent("unit", self._row_labels(), np.arange(len(self.counts)), is_time=False),
+            Extent("occasion", pd.Index(self.occasions), np.arange(self.n_occasions)),
+        ]
+
+    def _from_year(self, year: int) -> Self:
+        """With the seasons, or else the occasions, labelled as years."""
+        raise NotImplementedError
 
     def _row_of_unit(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.counts)), self.counts)

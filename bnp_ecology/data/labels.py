@@ -53,7 +53,7 @@ def _text(labels: pd.Index) -> pd.Index:
     return labels.to_flat_index().astype(str)
 
 
-def _plain_text(labels: pd.Index) -> pd.Index:
+def plain_text(labels: pd.Index) -> pd.Index:
     """So that 7, 7.0, "7" and "007" agree."""
     return _text(labels).str.strip().str.replace(r"^0*([0-9]+)(\.0*)?$", r"\1", regex=True)
 
@@ -62,7 +62,7 @@ def _stems(labels: pd.Index) -> pd.Index:
     """Without the words that all begin or end with, so that date_2 and y2 agree."""
     words = [
         [word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", label.lower())]
-        for label in _plain_text(labels)
+        for label in plain_text(labels)
     ]
     for end in (0, -1):
         while all(len(each) > 1 and each[end] == words[0][end] for each in words):
@@ -86,7 +86,7 @@ def positions_in(given: pd.Index, wanted: pd.Index) -> np.ndarray | None:
         exact = _positions(given, wanted)
     else:
         exact = _positions(_text(given), _text(wanted))
-    return _positions(_plain_text(given), _plain_text(wanted)) if exact is None else exact
+    return _positions(plain_text(given), plain_text(wanted)) if exact is None else exact
 
 
 def _some(labels: pd.Index) -> str:
@@ -148,14 +148,14 @@ class Axis:
         if are_row_numbers(given) == are_row_numbers(reference):
             return True
         numbers, labels = (given, reference) if are_row_numbers(given) else (reference, given)
-        labels = _plain_text(labels)
+        labels = plain_text(labels)
         # Units numbered from 1 beside their row numbers from 0.
         if labels.equals(_text(numbers + 1)):
             return False
         return bool(_text(numbers).isin(labels).mean() > 0.5)
 
     def _difference(self, given: pd.Index, reference: pd.Index, what: str) -> str:
-        ours, theirs = _plain_text(reference), _plain_text(given)
+        ours, theirs = plain_text(reference), plain_text(given)
         faults = {
             "it repeats": given[given.duplicated()].unique(),
             f"{self.owner} repeat": reference[reference.duplicated()].unique(),
@@ -203,7 +203,7 @@ class Occasions(Axis):
         return _positions(_stems(given), _stems(reference)) if exact is None else exact
 
     def _should_match(self, given: pd.Index, reference: pd.Index) -> bool:
-        if _plain_text(given).isin(_plain_text(reference)).any():
+        if plain_text(given).isin(plain_text(reference)).any():
             return True
         shared = _stems(given).unique().get_indexer(_stems(reference))
         return bool((np.diff(shared[shared >= 0]) < 0).any())

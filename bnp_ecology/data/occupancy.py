@@ -1,20 +1,21 @@
 """Detection histories of sites."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from bnp_ecology.data.alignment import Alignment
 from bnp_ecology.data.codes import NO_SURVEY, Coding
 from bnp_ecology.data.dropping import leave_out_missing
+from bnp_ecology.data.extents import Extent
 from bnp_ecology.data.histories import Histories
 from bnp_ecology.data.limits import check_size
-from bnp_ecology.data.seasons import Seasons, asked_seasons, named_seasons, numbered, visits_by_season
+from bnp_ecology.data.seasons import Seasons, asked_seasons, named_seasons, numbered
+from bnp_ecology.data.times import disagree_with_gaps, new_labels
 from bnp_ecology.data.validation import read_only
-from bnp_ecology.errors import CellError, DataError, option, plural
-
-__all__ = ["OccupancyData", "visits_by_season"]
+from bnp_ecology.errors import CellError, DataError, DataWarning, option, plural, warn
 
 
 class OccupancyData(Histories):
@@ -113,6 +114,57 @@ class OccupancyData(Histories):
             raise DataError(f"sites with {plural(error.row, 'detection')}: {error.problem}") from None
         data._store(_reading_notes=(ORDER_UNKNOWN,))
         return data
+
+    def relabelled(self, occasions: Any = None, *, seasons: Any = None) -> Self:
+        """New data whose visits or seasons have these labels. No visit moves to another season.
+
+        Parameters
+        ----------
+        occasions, seasons : list, int or dict, optional
+            A label for each, the year of the first, or new labels by old.
+
+        Examples
+        --------
+        >>> import bnp_ecology as be
+        >>> be.OccupancyData(["1001", "0011"], seasons=2).relabelled(seasons=1999).season_labels
+        ('1999', '2000')
+        """
+        if occasions is None and seasons is None:
+            raise DataError("relabelled needs occasions= or seasons=, such as seasons=range(1999, 2008).")
+        visits, labels, notes = self.occasions, self.season_labels, []
+        if occasions is not None:
+            visits = new_labels(visits, occasions, "occasions", np.ones(len(visits) - 1))
+        if seasons is not None:
+            if len(labels) == 1:
+                raise DataError(
+                    f"these data have one season. Divide the visits first, with {option('seasons')}."
+                )
+            steps = np.ones(len(labels) - 1)
+            labels = new_labels(labels, seasons, "seasons", steps)
+            if disagree_with_gaps(labels, steps):
+                notes.append(
+                    f"The seasons {', '.join(labels)} are unevenly spaced, "
+                    "but colonisation and extinction are "
+                    "from one to the next. For yearly rates, give each year between a visit of NaN."
+                )
+        warn(notes, DataWarning)
+        return self._changed(occasions=visits, season_labels=labels, _own_notes=(*self._own_notes, *notes))
+
+    def _from_year(self, year: int) -> Self:
+        return self.relabelled(seasons=year) if self._has_several() else self.relabelled(year)
+
+    def _extents(self) -> list[Extent]:
+        if not self._has_several():
+            return super()._extents()
+        units, visits = super()._extents()
+        labels, last = pd.Index(self.season_labels), len(self.seasons) - 1
+        season = np.repeat(np.arange(last + 1), self.seasons)
+        return [
+            units,
+            Extent("season", labels, season, spare=(last,)),
+            Extent("interval", labels[:-1], np.where(season < last, season, -1), is_found_by_keys=False),
+            visits,
+        ]
 
     def _informative_rows(self) -> np.ndarray:
         return (self.histories != NO_SURVEY).any(axis=1) & (self.counts > 0)

@@ -118,7 +118,7 @@ def checked_labels(labels: Any, expected: int, name: str, noun: str) -> pd.Index
     return index
 
 
-def _plain_column(values: Any) -> pd.Series:
+def plain_column(values: Any) -> pd.Series:
     """A covariate as floats, text or an ordered set of text levels: the kinds that can be saved."""
     column = pd.Series(values).reset_index(drop=True)
     if isinstance(column.dtype, pd.CategoricalDtype):
@@ -145,7 +145,7 @@ def checked_covariates(covariates: Sequence[tuple[Any, Any]], rows: int) -> pd.D
             raise DataError(f"two covariates are named {name!r}. Rename one.")
         if np.shape(values) != (rows,):
             one_for_each(values, rows, f"the covariate {name!r}", "rows")
-        columns[str(name)] = _plain_column(values)
+        columns[str(name)] = plain_column(values)
     return pd.DataFrame(columns, index=pd.RangeIndex(rows))
 
 
@@ -172,7 +172,7 @@ def checked_visit_covariates(
             plain = array.astype(float)
         else:
             index, distinct = pd.factorize(array.ravel())
-            levels = _plain_column(distinct)
+            levels = plain_column(distinct)
             plain = (
                 np.append(levels, np.nan)[index]
                 if levels.dtype == float
