@@ -6,6 +6,7 @@ from argparse import Namespace
 from bnp_ecology.catalogue import entries
 from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
+from bnp_ecology.io.joined import join_file
 from bnp_ecology.io.options import ReadOptions
 from bnp_ecology.io.reading import READERS
 
@@ -17,8 +18,12 @@ def read(arguments: Namespace) -> Histories:
     data = READERS[entry.reads](arguments.file, **options)
     try:
         data._require_design(entry.several)
+        if arguments.first_year is not None:
+            data = data._from_year(arguments.first_year)
     except DataError as error:
         raise DataError(f"{arguments.file}: {error}") from None
+    for file, given in arguments.joins:
+        data = join_file(data, file, given)
     return data
 
 
