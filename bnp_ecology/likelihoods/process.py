@@ -9,6 +9,7 @@ import pandas as pd
 
 from bnp_ecology.data import Histories, OccupancyData
 from bnp_ecology.data.codes import NO_SURVEY
+from bnp_ecology.data.times import elapsed
 from bnp_ecology.likelihoods import chain_arrays, chain_columns, hidden_markov
 from bnp_ecology.likelihoods.chain import HiddenChain
 from bnp_ecology.likelihoods.columns import Columns, Slots
@@ -35,6 +36,7 @@ class BuiltIn(NamedTuple):
 
     values: np.ndarray  # (row or 1, step): numbers, or codes into the levels
     levels: Sequence[str] | None = None
+    gives_way: bool = False  # to a column of the data with its name; otherwise the two are refused
 
 
 class Inseparable(NamedTuple):
@@ -161,7 +163,14 @@ class Process(HiddenChain):
     def built_in(self, data: Any, parameter: Parameter) -> dict[str, BuiltIn]:
         """The variables that the formula of a parameter with steps may use, besides the covariates."""
         labels = self.step_labels(parameter, data.occasions).tolist()
-        return {"time": BuiltIn(np.arange(len(labels), dtype=float)[None], labels)}
+        return {
+            "time": BuiltIn(np.arange(len(labels), dtype=float)[None], labels),
+            "Time": BuiltIn(self.clock(data)[None, list(parameter.steps)].round(9), gives_way=True),
+        }
+
+    def clock(self, data: Any) -> np.ndarray:
+        """The time from the first occasion to each."""
+        return elapsed(data.occasions)
 
     def inseparable(self, y: np.ndarray, occasions: Sequence[str]) -> list[Inseparable]:
         """What these histories cannot tell apart, should the formulas leave it free."""

@@ -70,10 +70,14 @@ class CaptureProcess(Process):
     def known_present(self, y: np.ndarray) -> np.ndarray:
         return super().known_present(y) & after_a_detection(y[:, ::-1])[:, ::-1]
 
+    def clock(self, data: CaptureData) -> np.ndarray:
+        return np.r_[0, data.intervals.cumsum()]
+
     def built_in(self, data: CaptureData, parameter: Parameter) -> dict[str, BuiltIn]:
-        clock, y = np.r_[0, data.intervals.cumsum()], data.histories
+        clock, y = self.clock(data), data.histories
         found = super().built_in(data, parameter)
         found["time_since_first"] = BuiltIn(clock[list(parameter.steps)] - clock[first_captures(y)][:, None])
+        found["cohort"] = BuiltIn(first_captures(y)[:, None].astype(float), data.occasions, gives_way=True)
         if parameter.name == "p":
             found[TRAP] = BuiltIn(caught_before(y).astype(float))
         return found

@@ -19,8 +19,8 @@ _CONSTANTS_UNLESS_COLUMNS = {
     "pi": pi,
     "Inf": float("inf"),
 }
-# They choose among a visit covariate's values, so that with their argument they are one variable.
-SELECTORS = ("first", "latest")
+# They make a value for each step from a column, so that with their argument they are one variable.
+SELECTORS = ("first", "latest", "age")
 _TOKEN = re.compile(
     r"""\s*(?:(?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?)
     |(?P<word>(?:\w+::)?[\w.]+)|(?P<quoted>`[^`]+`)|(?P<text>'[^'\\]*'|"[^"\\]*")

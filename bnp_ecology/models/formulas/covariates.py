@@ -12,6 +12,7 @@ from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.likelihoods.process import Process
 from bnp_ecology.models.formulas import timing
+from bnp_ecology.models.formulas.ages import AGE, INITIAL_AGE, ages
 from bnp_ecology.models.formulas.arithmetic import as_typed, selection
 
 
@@ -40,13 +41,24 @@ def lookup(
     built_in = process.built_in(data, parameter) if parameter.steps else {}
     units, visits = data.covariates, data.visit_covariates
     about = f"the formula for {parameter.name} uses {name!r}"
+    taken = (*units, *visits, data._id_name)
+    built_in = {key: found for key, found in built_in.items() if not (found.gives_way and key in taken)}
     if name in built_in and (name in units or name in visits):
         raise DataError(f"{about}, which is both built in and a covariate of the data. Rename the covariate.")
     if name in built_in:
-        return Variable(*built_in[name], is_clock=built_in[name].levels is not None)
+        own = built_in[name]
+        return Variable(own.values, own.levels, is_clock=own.levels is not None)
     if name in units:
         return Variable.of(data, name)
     selector, column = ("", name) if name in visits else selection(name)
+    has_ages = "time_since_first" in built_in
+    if selector == AGE and not has_ages:
+        raise DataError(f"{about}, which is for parameters that follow marked animals through time.")
+    if selector == AGE or (name == AGE and has_ages and name not in taken):
+        column = column if selector else INITIAL_AGE
+        return Variable(
+            ages(column, built_in["time_since_first"].values, data, parameter, about), None, column
+        )
     if column in visits and (parameter.steps or selector):
         found = Variable.of(data, column)
         if as_released:
@@ -56,7 +68,7 @@ def lookup(
         doubts: list[str] = []
         values = timing.by_step(name, found.values, data, process, parameter, uses, doubts)
         return found._replace(values=values, doubts=doubts)
-    if name in visits or name == "time":
+    if name in visits or name in ("time", "Time"):
         remedy = f" For its value on the first visit, write first({as_typed(name)})." * (name in visits)
         raise DataError(
             f"{about}, which changes between visits, but {parameter.name} has one value a unit.{remedy}"
@@ -68,6 +80,7 @@ def lookup(
     if name in (data._id_name, data.unit_noun, "id", "unit"):
         return _identity(data, about)
     known = [*units, *(visits if parameter.steps else ()), *built_in]
+    known += [AGE] * (has_ages and INITIAL_AGE in units and AGE not in known)
     hint = "".join(f" Did you mean {close!r}?" for close in difflib.get_close_matches(column, known, 1))
     raise DataError(
         f"{about}, which the data do not have. It may use: {', '.join(known) or 'no covariate'}; "

@@ -8,15 +8,22 @@ import pandas as pd
 
 from bnp_ecology.data.dates import as_days
 from bnp_ecology.errors import DataError, DataWarning, warn
+from bnp_ecology.models.formulas.ages import AGE
 from bnp_ecology.models.formulas.arithmetic import selection
 from bnp_ecology.models.formulas.checks import spelling
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.values import ISO_DATE, check_levels, label_of, level_numbers, read_numbers
 
 
+def _short_name(name: str) -> str:
+    """The age at marking is not the age, so it does not serve for it."""
+    selector, column = selection(name)
+    return AGE if selector == AGE else column
+
+
 def columns_for(design: Design) -> set[str]:
     """All that new rows may supply."""
-    return {column for name in design.frame for column in (name, selection(name)[1])}
+    return {column for name in design.frame for column in (name, _short_name(name))}
 
 
 def checked_rows(design: Design, rows: pd.DataFrame) -> pd.DataFrame:
@@ -34,8 +41,8 @@ def checked_rows(design: Design, rows: pd.DataFrame) -> pd.DataFrame:
 
 def _column(design: Design, rows: pd.DataFrame, name: str) -> pd.Series:
     """``mass`` serves for ``first(mass)``, unless the formula uses it in another way too."""
-    plain = selection(name)[1]
-    is_alone = sum(selection(other)[1] == plain for other in design.frame) == 1
+    plain = _short_name(name)
+    is_alone = sum(_short_name(other) == plain for other in design.frame) == 1
     key = plain if is_alone and name not in rows else name
     if (found := list(rows.columns).count(key)) != 1:
         raise DataError(

@@ -10,6 +10,7 @@ import pandas as pd
 from bnp_ecology.data import OccupancyData
 from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.data.seasons import numbered
+from bnp_ecology.data.times import elapsed
 from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.likelihoods.process import BuiltIn, Derived, Naive, Process, after_a_detection
@@ -91,6 +92,9 @@ class DynamicProcess(Process):
         if parameter.name == "p":
             return super().step_labels(parameter, occasions)
         return pd.Index(self.coords["season"][:-1], name="season")
+
+    def clock(self, data: OccupancyData) -> np.ndarray:
+        return elapsed(data.season_labels)[self._season_of_visit]
 
     def built_in(self, data: OccupancyData, parameter: Parameter) -> dict[str, BuiltIn]:
         season = self._season_of_visit[None, list(parameter.steps)].astype(float)
