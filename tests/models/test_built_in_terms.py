@@ -70,6 +70,9 @@ def test_twelve_months_make_a_year():
 def test_cohort_by_time_has_a_value_for_each_cell_with_animals():
     found = predictor(BIRDS, "phi", "~ cohort * time")
     assert len(found.terms) == np.linalg.matrix_rank(found.matrix[found.design.weights > 0]) == 6
+    assert not found.cautions
+    with pytest.warns(be.DataWarning, match="no case of cohort y1984 with time y1982"):
+        found.cells_of(pd.DataFrame({"cohort": [1982, 1984], "time": 1982}))
 
 
 @pytest.mark.parametrize(

@@ -163,6 +163,12 @@ class Design:
     def variables_of(self, term: Any) -> list[str]:
         return self.syntax.variables_of(term)
 
+    def crosses_clocks(self, column: int) -> bool:
+        """As in cohort:time, where some cells cannot occur, so that columns must be left out."""
+        slices = self.model_spec.term_slices.items()
+        term = next(term for term, columns in slices if columns.start <= column < columns.stop)
+        return len(self.clocks.intersection(self.variables_of(term))) > 1
+
     def terms(self) -> list[tuple[slice, np.ndarray]]:
         """Each term's columns, and weights for the used cells that count each of its values once."""
         used, terms = self.weights > 0, []

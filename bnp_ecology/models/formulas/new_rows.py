@@ -36,7 +36,21 @@ def checked_rows(design: Design, rows: pd.DataFrame) -> pd.DataFrame:
                 f"row {column.index[column.isna()][0]} of the new rows has no value for {name!r}."
             )
         frame[name] = (_levels if name in design.levels else _numbers)(design, name, column, is_fixed)
+    warn(_empty_cells(design, frame), DataWarning)
     return frame
+
+
+def _empty_cells(design: Design, frame: pd.DataFrame) -> list[str]:
+    """Cells of two clocks that no unit was in, such as a cohort before its first capture."""
+    clocks = [name for name in design.syntax.variables if name in design.clocks]
+    if len(clocks) < 2 or not any(map(design.crosses_clocks, range(design.matrix.shape[1]))):
+        return []
+    seen = pd.MultiIndex.from_frame(design.frame.loc[design.weights > 0, clocks])
+    return [
+        f"The data have no case of {' with '.join(f'{name} {row[name]}' for name in clocks)}, "
+        f"so the value of {design.name} there means nothing."
+        for _, row in frame[~pd.MultiIndex.from_frame(frame[clocks]).isin(seen)][:1].iterrows()
+    ]
 
 
 def _column(design: Design, rows: pd.DataFrame, name: str) -> pd.Series:

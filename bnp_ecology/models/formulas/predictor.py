@@ -67,6 +67,7 @@ class Predictor:
             f"In the formula for {self.name}, {names[column]} is collinear with the terms before it, "
             f"and was left out."
             for column in aliased
+            if not design.crosses_clocks(column)
         ] + [
             f"In the formula for {self.name}, "
             f"{names[column]} is nearly collinear with the terms before it, so the "
