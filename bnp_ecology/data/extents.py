@@ -60,7 +60,11 @@ def by_keys(
     matched = [len(np.unique(positions[positions >= 0])) for _, positions in found]
     if not max(matched):
         ours = "; ".join(f"by {extent.name}, {some(extent.labels[:3])}" for extent in extents)
-        remedy = "" if column else " To pair by position, pass the values alone, with .to_numpy()."
+        remedy = (
+            f" If {column!r} is not the key, name it with by= (--by)."
+            if column
+            else " To pair by position, pass the values alone, with .to_numpy()."
+        )
         raise DataError(
             f"{what} has the keys {some(keys)}, and the data have none of them. Theirs begin: {ours}. "
             f"Use those, or give the data their years with relabelled() (--first-year).{remedy}"

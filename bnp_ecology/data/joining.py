@@ -114,7 +114,9 @@ def _along(columns: Mapping[str, Any], extent: Extent, positions: np.ndarray) ->
 def _from_cells(data: "Histories", name: str, values: Any, by: Any) -> Placed:
     what, (units, *times) = f"the covariate {name!r}", data._extents()
     times = times if by is None or not _named(data, by).is_time else [_named(data, by)]
-    _, rows = located(data, keys_or_length(data, values, 0, what), [units], f"each column of {what}")
+    labels = keys_or_length(data, values, 0, what)
+    is_shared = isinstance(labels, int) and labels == 1
+    rows = np.zeros(1, int) if is_shared else located(data, labels, [units], f"each column of {what}")[1]
     columns = keys_or_length(data, values, 1, what)
     if not isinstance(columns, int) and all((time.positions(columns) < 0).all() for time in times):
         # As in date1, date2, ... beside y1, y2, ...
@@ -123,7 +125,9 @@ def _from_cells(data: "Histories", name: str, values: Any, by: Any) -> Placed:
     extent, steps = located(data, columns, times, f"each row of {what}")
     steps = extent.spread(steps)
     at = np.where(steps < 0, -1, rows[:, None] * np.shape(values)[1] + steps)
-    return Placed({name: _taken(np.asarray(values).ravel(), at)}, f"by unit and {extent.name}")
+    return Placed(
+        {name: _taken(np.asarray(values).ravel(), at)}, f"by {'' if is_shared else 'unit and '}{extent.name}"
+    )
 
 
 def _from_values(data: "Histories", name: str, given: Any, by: Any) -> Placed:
@@ -172,12 +176,14 @@ def _from_records(data: "Histories", table: pd.DataFrame, meanings: Sequence[Any
     )
 
 
-def key_columns(data: "Histories", table: pd.DataFrame) -> list[Any]:
+def key_columns(data: "Histories", table: pd.DataFrame, meaning: str | None = None) -> list[Any]:
     """The columns whose names say that they hold ids or times."""
     ids, times = (
         [name for word in words for name in table if str(name).casefold() == word]
         for words in (_unit_names(data), _TIME_NAMES)
     )
+    if meaning:
+        return (times if _named(data, meaning).is_time else ids)[:1]
     if ids and (table[ids[0]].is_unique or not times):
         return ids[:1]
     return ids[:1] + times[:1]
@@ -186,10 +192,16 @@ def key_columns(data: "Histories", table: pd.DataFrame) -> list[Any]:
 def _refuse_unnamed_key(data: "Histories", table: pd.DataFrame) -> None:
     for name, values in table.items():
         for extent in data._extents():
-            if values.is_unique and (extent.positions(pd.Index(values)) >= 0).mean() > 0.5:
+            # Ranks and counts can look like row numbers, which name nothing.
+            is_numbered = not extent.is_time and data.ids is None
+            if (
+                not is_numbered
+                and values.is_unique
+                and (extent.positions(pd.Index(values)) >= 0).mean() > 0.5
+            ):
                 raise DataError(
                     f"the column {name!r} of the table seems to say which {extent.name} each row is for. "
-                    f"If so, give by={name!r}. If not, pass each column by name: with_covariates(x=table['x'])."
+                    f"If so, give by={name!r}. If not, pass each column by name, as in x=table['x']."
                 )
 
 
@@ -218,8 +230,7 @@ def _from_table(data: "Histories", table: Any, by: Any) -> Placed:
             raise DataError(f"by= (--by) names {absent[0]!r}, but {what} has {some(table.columns)}.")
         meaning, keys = by, {}
     if not keys and table.index.names == [None]:
-        found = key_columns(data, table)
-        keys = dict.fromkeys(found, meaning if len(found) == 1 else None)
+        keys = dict.fromkeys(key_columns(data, table, meaning), meaning)
     if keys:
         table = table.set_index(list(keys))
     if table.empty or table.index.nlevels > 2:

@@ -60,9 +60,10 @@ def _number_in(label: str, only_years: bool) -> str | None:
 def positions_of_times(keys: pd.Index, labels: pd.Index) -> np.ndarray:
     """Also takes 1982 for year_1982 and the reverse, and 2 for visit2."""
     given, wanted = plain_text(keys), plain_text(labels)
-    readings = (
+    readings = [
         positions_of(keys, labels),
         _positions(given, pd.Index([_number_in(label, False) for label in wanted], dtype="str")),
-        _positions(pd.Index([_number_in(key, True) for key in given], dtype="str"), wanted),
-    )
+    ]
+    if wanted.str.fullmatch(r"\d{4}").any():
+        readings.append(_positions(pd.Index([_number_in(key, True) for key in given], dtype="str"), wanted))
     return max(readings, key=lambda found: (found >= 0).sum())

@@ -42,18 +42,30 @@ def _table(path: Path, options: ReadOptions) -> Table:
     return sheet_table(*sheets.popitem(), options)
 
 
+def _likely_key(table: Table) -> str:
+    """A column with a usual name for ids, or else the first after any that only numbers the rows."""
+    usual = [name for kind in names.ID_COLUMNS.values() for name in kind]
+    if found := [name for name in table.names if names.plain(name) in usual]:
+        return found[0]
+    first = cells.as_labels(table.columns[0])
+    are_row_numbers = (
+        not table.names[0] and first[0] in (0, 1) and first.equals(pd.RangeIndex(len(first)) + first[0])
+    )
+    return table.name_of(int(are_row_numbers and len(table.names) > 1))
+
+
 def _keys(data: Histories, table: Table, by: str | None) -> dict[str, str | None]:
     """Each key's column, and what it stands for where that was said."""
     named = [name for name in table.names if name]
     if by is None:
         frame = pd.DataFrame({name: table.columns[table.names.index(name)] for name in named})
-        return dict.fromkeys(key_columns(data, frame) or [table.name_of(0)])
+        return dict.fromkeys(key_columns(data, frame) or [_likely_key(table)])
     keys: dict[str, str | None] = {}
     for item in [by] if by in named else as_list(by):
         column, _, meaning = (item, "", "") if item in named else item.partition("=")
         alike = [name for name in named if names.plain(name) == names.plain(column)]
-        (position, *_) = table.select(alike[0] if len(alike) == 1 else column, "by")
-        keys[table.name_of(position)] = meaning or None
+        for position in table.select(alike[0] if len(alike) == 1 else column, "by"):
+            keys[table.name_of(position)] = meaning or None
     return keys
 
 

@@ -11,6 +11,7 @@ FILES = {
     "birds.csv": "ring,y1,y2,y3\n007,1,0,1\nB2,0,1,1\nC3,1,1,0\n",
     "weather.csv": "Weather\r\nrain;Year\r\n3,5;1983\r\n1,5;1981\r\n2,5;1982\r\n",
     "rings.csv": "wing,band\n3,C3\n1,007\n2,B2\n",
+    "from_r.csv": '"","when","x"\n"1",3,6\n"2",2,5\n"3",1,4\n',
     "twice.csv": "ring,wing\n007,1\nB2,2\nB2,3\nC3,4\n",
     "short.csv": "ring,wing\n007,1\nB2,2\n",
     "marks.csv": "ring;wing\n007;1.250\nB2;2.500\nC3;3.750\n",
@@ -32,6 +33,10 @@ def test_tables_are_joined_by_year_and_by_id():
     data = joined("--first-year 1981 --join weather.csv --join rings.csv --by band")
     assert data.visit_covariates["rain"].tolist() == [[1.5, 2.5, 3.5]]
     assert data.covariates.wing.tolist() == [1, 2, 3]
+
+
+def test_row_numbers_are_not_taken_for_the_key():
+    assert joined("--join from_r.csv").visit_covariates["x"].tolist() == [[4, 5, 6]]
 
 
 def test_a_sheet_of_a_workbook_is_joined():

@@ -49,6 +49,8 @@ def added(data):
         (BIRDS, {"x": xr.DataArray([4, 3, 2, 1], {"t": YEARS[::-1]})}, [[1, 2, 3, 4]]),
         (BIRDS, {"x": {"F": 7, "M": 8}, "by": "sex"}, [7, 8, 7, 7, 8]),
         (BIRDS, {"x": CELLS}, CELLS),
+        (BIRDS, {"x": BIRDS.visit_covariates["rain"]}, [[1, 2, 3, 4]]),
+        (BIRDS, {"table": WEATHER.assign(year=1981), "by": "unit"}, [9, 4, 3, 2, 1]),
         (BIRDS, {"x": CELLS[:, :3]}, np.c_[CELLS[:, :3], [NAN] * 5]),
         (BIRDS, {"x": pd.DataFrame(CELLS, list("abcde"), range(1984, 1980, -1))}, CELLS[::-1, ::-1]),
         (BIRDS, {"x": pd.DataFrame(CELLS, list("abcde"), YEARS).stack()}, CELLS[::-1]),
