@@ -30,14 +30,10 @@ def draw_bounded_estimate(posterior: Posterior, ax: Axes | None) -> Axes:
     ax.vlines(_NO_BOUND, headline["lower"], headline["upper"], color=style.ORANGE)
     ax.scatter(_NO_BOUND, headline["median"], color=style.ORANGE, zorder=3)
     noun = specification.data.unit_noun
-    ax.set(
-        xscale="log",
-        xlim=(1, 1.5 * _NO_BOUND),
-        ylim=(0, None),
-        xlabel=f"Most {noun}s that one seen {noun} may stand for",
-        ylabel=style.meaning(specification.process.headline),
-    )
-    ax.set_xticks([*_TICKS, _NO_BOUND], [*map(str, _TICKS), "no bound"])
+    ax.set(xscale="log", xlim=(1, 1.5 * _NO_BOUND), ylim=(0, None))
+    label = f"Most {noun}s that one seen {noun} may stand for"
+    style.name_axes(ax, label, style.meaning(specification.process.headline), share=0.8)
+    ax.set_xticks([*_TICKS, _NO_BOUND], [*map(str, _TICKS), "no\nbound"])
     ax.minorticks_off()
     ax.legend(frameon=False, loc="best")
     return ax

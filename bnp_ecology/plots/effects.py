@@ -91,7 +91,7 @@ def height_for(predictor: Predictor, covariate: str) -> float:
     if not slices.is_discrete(design, covariate):
         return style.SIZE[1]
     names = _names(design, _along(design, shown), shown)
-    return max(style.SIZE[1], levels.height_for(len(names)) * _has_rows(None, design, shown, names))
+    return max(style.SIZE[1], levels.height_for(names) * _has_rows(None, design, shown, names))
 
 
 def effect(

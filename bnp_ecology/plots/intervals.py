@@ -12,9 +12,12 @@ from bnp_ecology.results import refitting
 from bnp_ecology.results.comparison import compare
 
 
+def _names(table: pd.DataFrame) -> list[str]:
+    return [f"{name}{'' if fine else ' (not converged)'}" for name, fine in table["converged"].items()]
+
+
 def height_for(table: pd.DataFrame) -> float:
-    each = 0.3 if max(len(str(name)) for name in table.index) <= 60 else 0.48
-    return max(1.6, 1.0 + each * len(table))
+    return max(1.6, 1.0 + max(0.3, ticks.row_height(_names(table))) * len(table))
 
 
 def _intervals(table: pd.DataFrame, ax: Axes | None, right: Sequence[str] = ()) -> Axes:
@@ -22,12 +25,11 @@ def _intervals(table: pd.DataFrame, ax: Axes | None, right: Sequence[str] = ()) 
     ax.hlines(rows, table["lower"], table["upper"], color=style.BLUE)
     faces = np.where(table["converged"], style.BLUE, "white").tolist()
     ax.scatter(table["median"], rows, facecolors=faces, edgecolors=style.BLUE, zorder=3)
-    labels = [f"{name}{'' if fine else ' (not converged)'}" for name, fine in table["converged"].items()]
-    if (other := ticks.rows(ax, labels, right)) is not None:
+    if (other := ticks.rows(ax, _names(table), right)) is not None:
         other.set_ylabel(style.wrapped("WAIC above the best", style.letters_in(0.6 * style.room(ax)[1])))
     ticks.numbers(ax)
     label = f"{style.meaning(table.attrs.get('parameter', 'estimate'))} (median and 95% interval)"
-    ax.set_xlabel(style.wrapped(label, style.letters_in(0.6 * style.room(ax)[0])))
+    ax.set_xlabel(style.wrapped(label, style.letters_in(0.52 * style.room(ax)[0])))
     return ax
 
 

@@ -28,11 +28,11 @@ class RandomEffect(NamedTuple):
     levels: Sequence[str]
 
 
-def height_for(levels: int) -> float:
-    """Of a figure with a row for each level."""
-    if levels > MOST_NAMED:
+def height_for(names: Sequence[str]) -> float:
+    """Of a figure with a row for each level, in inches. Many rows get small type, to stay on one page."""
+    if len(names) > MOST_NAMED:
         return style.SIZE[1]
-    return max(2.2, 1.2 + min(0.25 * levels, max(3.0, 0.125 * levels)))
+    return max(2.2, 1.2 + min(ticks.row_height(names) * len(names), max(4.5, 0.125 * len(names))))
 
 
 def all_random_effects(specification: Specification) -> list[RandomEffect]:
@@ -123,7 +123,7 @@ def random_effects(
     effect = _chosen(all_random_effects(posterior.specification), parameter, grouping, term)
     limits = np.quantile(posterior.values[effect.variable], [0.025, 0.5, 0.975], axis=0)
     lower, median, upper = np.quantile(posterior.values[f"{effect.variable}_sd"], [0.025, 0.5, 0.975])
-    ax = style.axes(ax, height_for(len(effect.levels)))
+    ax = style.axes(ax, height_for(effect.levels))
     what = "intercept" if effect.term == INTERCEPT else f"slope of {effect.term}"
     label = f"Departure from the typical {what} for {effect.parameter} (log-odds)"
     table = pd.DataFrame(limits.T, columns=["lower", "median", "upper"]).assign(

@@ -48,12 +48,8 @@ def draw_detection(posterior: Posterior, ax: Axes | None) -> Axes:
     ax.plot(spread["p"], spread["cdf"], color=style.BLUE, label="mean")
     at_average = ", at average covariates" * ("p" in posterior.specification.predictors)
     noun = posterior.specification.data.unit_noun
-    ax.set(
-        xlabel=style.meaning("p") + at_average,
-        ylabel=f"Share of {noun}s at or below p",
-        xlim=(0, 1),
-        ylim=(0, 1.02),
-    )
+    style.name_axes(ax, style.meaning("p") + at_average, f"Share of {noun}s at or below p", share=0.8)
+    ax.set(xlim=(0, 1), ylim=(0, 1.02))
     ax.legend(frameon=False, loc="best")
     return ax
 

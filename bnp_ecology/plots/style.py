@@ -13,7 +13,7 @@ from bnp_ecology.likelihoods.registry import known_processes
 BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#666666"
 SERIES = ((BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (PINK, "D"), (GREY, "v"), ("#E69F00", "P"))
 SIZE = (5.5, 3.4)
-_NOTE_SIZE = 8
+_NOTE_SIZE, _LEGEND_ROWS = 8, 13
 # The width of an average letter, as a share of the font's size.
 _LETTER = 0.56
 
@@ -89,6 +89,7 @@ def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: str =
         title_fontsize=_NOTE_SIZE,
         alignment="left",
         handlelength=1.5,
+        ncols=1 + (len(labels) - 1) // _LEGEND_ROWS,
         **(beside if is_laid_out(ax) else {}),
     )
     # Set afterwards, since Matplotlib drops a label that starts with an underscore.

@@ -13,7 +13,8 @@ from matplotlib.ticker import FixedLocator, Formatter, Locator, MaxNLocator
 from bnp_ecology.plots import style
 
 # In points.
-_GAP, _SMALLEST_TYPE = 4, 7
+_GAP, _SMALLEST_TYPE, _ROW_TYPE = 4, 7, 9
+_MOST_LINES, _NAMES_SHARE = 4, 0.38
 _LINE = 1.25  # the height of a line, as a share of the font's size
 
 
@@ -110,12 +111,22 @@ def fit_side_by_side(ax: Axes | None, names: Sequence[str]) -> bool:
     return (widest + _GAP) * len(names) <= 0.6 * width and max(map(len, names)) <= 28
 
 
+def row_height(names: Sequence[str]) -> float:
+    """In inches, for the longest name to stand whole in a figure of the usual width."""
+    letters = style.letters_in(_NAMES_SHARE * 72 * style.SIZE[0], _ROW_TYPE)
+    lines = max(style.wrapped(name, letters, _MOST_LINES).count("\n") + 1 for name in names)
+    return (lines * _LINE * _ROW_TYPE + _GAP) / 72
+
+
 def rows(ax: Axes, names: Sequence[str], right: Sequence[str] = ()) -> Any:
     """A name for each row from the top, and at the ``right`` a second label, whose axis is returned."""
     width, height = style.room(ax)
     each = max(height - 65, height / 3) / len(names)
-    size = float(np.clip(each / _LINE, _SMALLEST_TYPE, min(9, _type_size("y"))))
-    letters, lines = style.letters_in(0.38 * width, size), int(np.clip(each / (_LINE * size), 1, 3))
+    size = float(np.clip(each / _LINE, _SMALLEST_TYPE, min(_ROW_TYPE, _type_size("y"))))
+    letters, lines = (
+        style.letters_in(_NAMES_SHARE * width, size),
+        int(np.clip(each / (_LINE * size), 1, _MOST_LINES)),
+    )
     labels = [style.wrapped(name, letters, lines) for name in names]
     positions = np.arange(len(names), dtype=float)
     extents = [size * (1.05 + _LINE * label.count("\n")) for label in labels]

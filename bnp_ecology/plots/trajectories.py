@@ -20,6 +20,7 @@ from bnp_ecology.results.real_draws import STATISTICS
 
 # No covariate can have this name, so it is safe beside theirs.
 _PLACE = ""
+_CLOCKS = ("season", "occasion", "interval", "time")
 
 
 class _Course(NamedTuple):
@@ -31,7 +32,9 @@ class _Course(NamedTuple):
 
 def over_time(specification: Specification) -> list[str]:
     """What can be drawn: first the derived quantities, then the parameters that can change."""
-    derived = [name for name, quantity in specification.process.derived.items() if quantity.dim]
+    derived = [
+        name for name, quantity in specification.process.derived.items() if quantity.dim.endswith(_CLOCKS)
+    ]
     return derived + [name for name, parameter in specification.parameters.items() if parameter.steps]
 
 
