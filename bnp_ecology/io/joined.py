@@ -74,7 +74,7 @@ def _key(data: Histories, table: Table, position: int, options: ReadOptions) -> 
     if labels.hasnans:
         raise DataError(
             f"{table.place(int(labels.isna().argmax()), position)}: the key is missing. "
-            "Fill it in, or remove the row."
+            "Fill it in; or if the row gives units of measurement or a remark, remove it."
         )
     if table.name_of(position) in data.covariates:
         return read_covariate(table, position, options)
@@ -109,7 +109,8 @@ def _joined[Data: Histories](data: Data, path: Path, by: str | None, options: Re
         key = " and ".join(f"{name} {str(frame[name].iloc[repeat[0]])!r}" for name in keys)
         raise DataError(
             f"{table.row_name(repeat[0])} and {table.row_name(repeat[1])} both have the {key}. "
-            "Keep one, or name the columns that tell them apart with --by."
+            "The key must be an id or a year, each given once. Remove a row, add such a column, "
+            "or name the right one with --by."
         )
     new = data.with_covariates(frame, by=keys)
     notes = [f"Joined on {' and '.join(map(repr, keys))}. {new._own_notes[-1]}", *table.notes]

@@ -13,6 +13,7 @@ FILES = {
     "rings.csv": "wing,band\n3,C3\n1,007\n2,B2\n",
     "from_r.csv": '"","when","x"\n"1",3,6\n"2",2,5\n"3",1,4\n',
     "twice.csv": "ring,wing\n007,1\nB2,2\nB2,3\nC3,4\n",
+    "keyless.csv": "sex,wing\nF,1\nM,2\nF,3\n",
     "short.csv": "ring,wing\n007,1\nB2,2\n",
     "marks.csv": "ring;wing\n007;1.250\nB2;2.500\nC3;3.750\n",
 }
@@ -50,6 +51,7 @@ def test_a_sheet_of_a_workbook_is_joined():
     ("file", "message"),
     [
         ("twice.csv", "row 3 and row 4 both have the ring 'B2'"),
+        ("keyless.csv", "The key must be an id or a year"),
         ("short.csv", "nothing for the unit 'C3'"),
         ("weather.csv", "--first-year"),
         ("marks.csv", "--join-option decimal=,"),
