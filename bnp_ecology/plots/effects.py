@@ -37,11 +37,9 @@ def _located(predictors: Mapping[str, Predictor], covariate: str, parameter: str
 
 def _factors_shown(predictor: Predictor, covariate: str) -> list[str]:
     """The covariate, with the factors that it is nested in: without them its levels have no effect."""
-    if covariate in predictor.design.syntax.variables:
+    if not slices.only_groups(predictor.design, covariate):
         return [covariate]
-    return min(
-        (list(g.factors) for g in predictor.groupings if covariate in g.factors), key=len, default=[covariate]
-    )
+    return min((list(g.factors) for g in predictor.groupings if covariate in g.factors), key=len)
 
 
 def _along(design: Design, shown: list[str]) -> pd.DataFrame:
@@ -53,8 +51,9 @@ def _along(design: Design, shown: list[str]) -> pd.DataFrame:
     # What the time settles, as it does a flood or a trend, cannot be held while the time moves.
     settled = [
         name
-        for name in design.syntax.variables
+        for name in map(str, design.frame)
         if name not in shown
+        and not slices.only_groups(design, name)
         and shown[0] in design.clocks
         and seen.groupby(shown, observed=True)[name].nunique().max() == 1
     ]

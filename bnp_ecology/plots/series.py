@@ -71,7 +71,7 @@ def draw_bands(ax: Axes, series: list[Series], title: str) -> list[str]:
     if len(series) > 1:
         labels = [one.label + f" ({NOT_IDENTIFIED})" * mark for one, mark in zip(series, marked, strict=True)]
         style.legend(ax, handles, labels, title)
-    return ["The data do not identify these values." * all(marked)]
+    return ["These values are not identified by the data." * all(marked)]
 
 
 def draw_points(

@@ -35,6 +35,11 @@ def used(design: Design) -> pd.DataFrame:
     return design.frame[design.weights > 0]
 
 
+def only_groups(design: Design, name: str) -> bool:
+    """Whether a variable stands nowhere but to the right of a bar."""
+    return name in design.syntax.groupings and name not in design.syntax.variables
+
+
 def is_discrete(design: Design, name: str) -> bool:
     return (
         name in design.levels
@@ -129,7 +134,7 @@ def hold(design: Design, rows: pd.DataFrame, at_mean: bool = False) -> Slice:
     groupings = [":".join(term.factors) for term in design.syntax.random if set(term.factors) - set(rows)]
     for name in [str(name) for name in design.frame if name not in rows]:
         value = None
-        if name in design.syntax.variables:
+        if not only_groups(design, name):
             value = typical(design, name)
             if at_mean and not is_discrete(design, name):
                 value = design.weights[design.weights > 0] @ used(design)[name]
@@ -159,6 +164,17 @@ def _draws_at(posterior: Posterior, name: str, rows: pd.DataFrame, groupings: Se
     return np.broadcast_to(draws, (len(draws), len(rows), *draws.shape[2:]))
 
 
+def _beyond_the_data(design: Design, cells: pd.DataFrame) -> np.ndarray:
+    """Held values can make a cell of an interaction that no unit is in."""
+    seen, beyond = used(design), np.zeros(len(cells), bool)
+    factors = {*design.levels, *design.syntax.declared_factors} & set(seen)
+    for term in design.model_spec.term_slices:
+        beyond |= ~occur(
+            cells, seen[sorted(factors.intersection(design.variables_of(term)))].drop_duplicates()
+        )
+    return beyond
+
+
 def _unidentified(posterior: Posterior, name: str, cells: pd.DataFrame) -> np.ndarray:
     """Whether the table of estimates says so of all its rows that agree with each cell."""
     table = estimates_of(posterior, name)
@@ -168,9 +184,10 @@ def _unidentified(posterior: Posterior, name: str, cells: pd.DataFrame) -> np.nd
     ]
     predictor = posterior.specification.predictors.get(name)
     own = [*(predictor.design.frame if predictor else ()), *dims_of(posterior, name)]
+    beyond = _beyond_the_data(predictor.design, cells) if predictor else np.zeros(len(cells), bool)
     if not (keys := [column for column in shared if column in own]):
-        return np.full(len(cells), is_open.all())
-    return occur(cells, table.loc[is_open, keys]) & ~occur(cells, table.loc[~is_open, keys])
+        return beyond | is_open.all()
+    return beyond | (occur(cells, table.loc[is_open, keys]) & ~occur(cells, table.loc[~is_open, keys]))
 
 
 def _with_dims(rows: pd.DataFrame, dims: Mapping[str, Sequence[Any]]) -> pd.DataFrame:

@@ -73,7 +73,7 @@ def _few_factors(free: dict[str, Design], states: int) -> list[str]:
     by: list[str] = []
     for name, design in free.items():
         count = len(slices.values_of(design, name))
-        is_factor = name in design.syntax.variables and slices.is_discrete(design, name)
+        is_factor = not slices.only_groups(design, name) and slices.is_discrete(design, name)
         if is_factor and states * count <= len(style.SERIES):
             by, states = [*by, name], states * count
     return by

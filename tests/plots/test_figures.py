@@ -112,6 +112,15 @@ def test_what_is_not_identified_is_marked(birds):
     assert "not identified" not in plots.trajectory(birds["flood"]).get_title("left")
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_cell_without_data_is_marked_where_a_held_value_makes_it():
+    y = be.simulate_occupancy(60, 3, psi=0.6, p=0.6, random_seed=1).y
+    cells = [("a", "wet")] * 25 + [("b", "wet")] * 15 + [("a", "dry"), ("b", "dry"), ("c", "dry")] * 7
+    data = be.OccupancyData(y, covariates=pd.DataFrame(cells[:60], columns=["kind", "soil"]))
+    fit = quick_fit(be.occupancy_model(data, be.Homogeneous(), psi="~ kind * soil"))
+    assert points(plots.effect(fit, "kind", by=[]), is_open=True)[:, 0].tolist() == [2]
+
+
 def test_a_trajectory_follows_the_years_and_keeps_their_gap(birds):
     ax, (base, flood) = plots.trajectory(birds["flood"]), draws(birds["flood"], "phi_coef").values.T
     expected = [np.median(expit(base + flood * is_flood)) for is_flood in (0, 1, 1, 0, 0)]
