@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bnp_ecology.data.pooling import pool_rows
-from bnp_ecology.models.formulas.arithmetic import selection
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.predictor import Cells, Predictor
 from bnp_ecology.models.specification import Specification
@@ -16,6 +15,7 @@ from bnp_ecology.results.averaging import Average
 TIME = "time"
 # A covariate of the units with more values than this is continuous.
 _MOST_VALUES = 5
+_MOST_AGES = 60
 _MOST_TIMES_LISTED = 12
 
 
@@ -67,12 +67,10 @@ def _is_discrete(specification: Specification, design: Design, name: str) -> boo
     if name in design.syntax.groupings and name not in design.syntax.variables:
         # One unit's own effect is mostly prior, and is nobody's estimate.
         return used.nunique() < specification.n_units or by_time_alone(design, name) is not None
-    is_covariate = {name, selection(name)[1]} & {*data.covariates, *data.visit_covariates}
-    return (
-        not is_covariate
-        or name in (*design.levels, *design.syntax.declared_factors, *design.syntax.groupings)
-        or used.nunique() <= _MOST_VALUES
-    )
+    if name in (*design.levels, *design.syntax.declared_factors, *design.syntax.groupings):
+        return True
+    is_measured = name in (*data.covariates, *data.visit_covariates) or name.startswith(("first(", "latest("))
+    return used.nunique() <= (_MOST_VALUES if is_measured else max(_MOST_AGES, 2 * data.n_occasions))
 
 
 class EstimateRows:
@@ -124,10 +122,9 @@ class EstimateRows:
             for factor in self._factors:
                 if predictor := specification.predictors.get(factor.name):
                     index = specification.index_of(predictor.design.index, rows)
-                    is_one_step = factor.step is not None and predictor.by_step
-                    found.append(
-                        (member, factor, predictor, index[:, [factor.step]] if is_one_step else index)
-                    )
+                    if factor.step is not None and predictor.by_step:
+                        index = index[:, [factor.step]]
+                    found.append((member, factor, predictor, index))
         name, step = self._factors[0]
         used = first.uses(name)[average.rows[0]] > 0
         used = used if step is None else used[:, [step]]
@@ -204,7 +201,7 @@ class EstimateRows:
     def _held_at(self, variable: _Variable) -> float:
         """NaN is a level that the data lack, whose effect is 0."""
         design = self._sources[variable.source].predictor.design
-        if variable.name not in design.syntax.variables:
+        if variable.name in design.syntax.groupings:
             return np.nan
         used = design.weights > 0
         return float(design.weights[used] @ design.frame.loc[used, variable.name])

@@ -1,8 +1,8 @@
-"""A parameter at the covariates of the fitted units, or of new rows."""
+"""A parameter or a derived quantity at the covariates of the fitted units, or of new rows."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, Literal, get_args, overload
 
 import numpy as np
 import pandas as pd
@@ -10,108 +10,179 @@ import pymc as pm
 import xarray as xr
 
 from bnp_ecology.errors import DataError
-from bnp_ecology.models.formulas.new_rows import columns_for
-from bnp_ecology.models.formulas.predictor import Cells, Predictor
+from bnp_ecology.models.formulas.predictor import Cells
 from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.results.averaging import Average
+from bnp_ecology.results.predicted_rows import FittedRows, NewRows
+from bnp_ecology.results.predicted_values import RandomEffects, derived_values, parameter_values
+from bnp_ecology.results.real_draws import STATISTICS, over_draws, parts, resampled, statistics
 from bnp_ecology.results.summaries import checked_probability
 
-_CELLS_AT_ONCE = 2_000_000
 _COLUMNS = ["mean", "median", "lower", "upper"]
+_KEPT = [STATISTICS.index(column) for column in _COLUMNS]
+_MOST_DRAWS_RETURNED = 250_000_000
+
+type Rows = pd.DataFrame | Mapping[str, Any] | None
 
 
-def _draws(posterior: Posterior, name: str, cells: Cells | None) -> np.ndarray:
-    """(draw, cell, *dims). Detection is averaged over the groups."""
-    specification, rng = posterior.specification, np.random.default_rng(0)
-    found = []
-    for draws, values in posterior.batches(1 if cells is None else len(cells.matrix)):
-        predicted = None if cells is None else specification.predictors[name].evaluate(values, cells, rng)
-        found.append((draws, specification.real_values(name, values, cells, predicted)))
-    return np.concatenate([values for _, values in found])
-
-
-def _summaries(posterior: Posterior, name: str, cells: Cells | None, prob: float) -> Iterator[np.ndarray]:
-    """(cell, *dims, statistic), a few cells at a time."""
-    total = 1 if cells is None else len(cells.matrix)
-    posterior = posterior.affordable(total)
-    size = max(1, _CELLS_AT_ONCE // posterior.size)
-    for part in (slice(start, start + size) for start in range(0, total, size)):
-        some = None if cells is None else cells.at(part)
-        draws = np.ascontiguousarray(np.moveaxis(_draws(posterior, name, some), 0, -1))
-        quantiles = np.quantile(draws, [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=-1)
-        yield np.stack([draws.mean(axis=-1), *quantiles], axis=-1)
-
-
-def _fitted_cells(
-    posterior: Posterior, name: str, predictor: Predictor | None
-) -> tuple[np.ndarray, list[pd.Index]]:
-    """The distinct cell of each row of the table, and the levels of its index."""
-    specification = posterior.specification
-    data = specification.data
-    index = predictor.design.index if predictor else np.zeros((1, 1), int)
-    steps = specification.process.step_labels(specification.parameters[name], data.occasions)
-    if index.shape[1] > 1 and len(index) == 1:
-        return index[0], [steps]
-    by_unit = np.broadcast_to(index, (len(data.counts), index.shape[1]))[data._row_of_unit()]
-    return by_unit.ravel(), [data.units, *[steps] * (index.shape[1] > 1)]
-
-
-def _new_rows(data: Any, used: set[str]) -> pd.DataFrame:
-    if isinstance(data, pd.Series):
-        data = data.to_dict() if data.name not in used else data.to_frame()
-    if not isinstance(data, Mapping):
-        return pd.DataFrame(data)
-    for columns in (data, {name: values for name, values in data.items() if name in used}):
-        with suppress(ValueError):
-            return pd.DataFrame(
-                columns, index=[0] if all(map(pd.api.types.is_scalar, columns.values())) else None
-            )
-    raise DataError("each column of the new rows must be one value, or a list as long as the others.")
-
-
+@overload
 def predict(
-    fit: xr.DataTree,
+    fit: xr.DataTree | Average,
     parameter: str | None = None,
-    data: pd.DataFrame | Mapping[str, Any] | None = None,
+    data: Rows = None,
+    *,
+    draws: Literal[False] = False,
+    **options: Any,
+) -> pd.DataFrame: ...
+@overload
+def predict(
+    fit: xr.DataTree | Average,
+    parameter: str | None = None,
+    data: Rows = None,
+    *,
+    draws: Literal[True],
+    **options: Any,
+) -> xr.DataArray: ...
+def predict(  # type: ignore[misc]
+    fit: xr.DataTree | Average,
+    parameter: str | None = None,
+    data: Rows = None,
     *,
     prob: float = 0.95,
+    keep_columns: bool = False,
+    draws: bool = False,
+    random_effects: RandomEffects = "fitted",
+    skip_missing: bool = False,
     model: pm.Model | None = None,
-) -> pd.DataFrame:
+) -> pd.DataFrame | xr.DataArray:
     """The posterior mean, median and equal-tailed interval of a parameter, given covariates.
 
     Parameters
     ----------
+    fit : DataTree, or the result of ``average``
     parameter : str, optional
-        By default ``psi`` or ``phi``. ``"p"`` gives detection averaged over the groups.
+        By default ``psi`` or ``phi``. ``"p"`` gives detection averaged over the groups. A derived quantity,
+        such as ``"occupancy"``, has a row for each season.
     data : DataFrame or dict, optional
-        New rows, with a column for each variable in the parameter's formula. For a random effect, a
-        missing value or an unseen one is a new level. Other columns are ignored.
-        Without it there is a row for each unit, for each occasion,
+        New rows, with a column for each variable in the parameter's formula; ``time`` serves for those that
+        change only in time. For a random effect, a missing value or an unseen one is a new level. Other
+        columns are ignored. Without it there is a row for each unit, for each occasion,
         or for both, as the formula requires; it is NaN where a covariate is missing.
+    keep_columns : bool
+        Puts the columns of the new rows, or the formula's variables, in front.
+    draws : bool
+        Returns every draw, as a DataArray along ``chain`` and ``draw``, in place of the table.
+    random_effects : {"fitted", "omit", "average"}
+        Each level's own effect; none, as for a typical level; or the mean over the population of levels.
+    skip_missing : bool
+        Gives NaN for a new row that lacks a value, which is otherwise refused.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> data = be.simulate_captures(200, 4, phi=0.7, p=0.6, random_seed=1)
+    >>> fit = be.fit(be.cjs_homogeneous(data, phi="~ time"), random_seed=1, progressbar=False)
+    >>> be.predict(fit, "phi", draws=True).dims
+    ('chain', 'draw', 'occasion')
     """
-    posterior = Posterior.of(fit, model)
-    specification = posterior.specification
-    name = specification.process.headline if parameter is None else parameter
-    if not isinstance(name, str) or name not in specification.parameters:
-        raise DataError(
-            f"the parameter must be one of {', '.join(specification.parameters)}. New rows go in data=."
-        )
-    predictor = specification.predictors.get(name)
-    if data is None:
-        index, levels = _fitted_cells(posterior, name, predictor)
-        cells = predictor.cells(np.arange(len(predictor.matrix))) if predictor else None
-    else:
-        rows = _new_rows(data, columns_for(predictor.design) if predictor else set())
-        if not len(rows):
-            raise DataError("there are no new rows to predict for.")
-        index, levels = np.arange(len(rows)) * bool(predictor), [rows.index]
-        cells = predictor.cells_of(rows) if predictor else None
-    table = np.concatenate(list(_summaries(posterior, name, cells, checked_probability(prob))))
-    if predictor and data is None:
-        table[~predictor.known] = np.nan
-    levels += [pd.Index(specification.coords[dim], name=dim) for dim in specification.dims_of(name)]
+    average, prob = Average.of(fit, model), checked_probability(prob)
+    first = average.specifications[0]
+    name, names = first.process.headline if parameter is None else parameter, [*first.parameters]
+    names += first.process.derived
+    if not isinstance(name, str) or name not in names:
+        raise DataError(f"the parameter must be one of {', '.join(names)}. New rows go in data=.")
+    if random_effects not in (choices := get_args(RandomEffects.__value__)):
+        raise DataError(f"random_effects= takes {', '.join(map(repr, choices))}, not {random_effects!r}.")
+    rows = (
+        FittedRows(average, name)
+        if data is None
+        else NewRows(average, name, data, skip_missing, needs_levels=random_effects == "fitted")
+    )
+    dims = first.dims_of(name) if name in first.parameters else (first.process.derived[name].dim,)
+    entries = [pd.Index(first.coords[dim], name=dim) for dim in dims]
+    columns = rows.columns() if keep_columns else None
+    if draws:
+        return _draws(average, name, rows, random_effects, entries, columns)
+
+    posteriors = [posterior.affordable(rows.size) for posterior in average.posteriors]
+    table = np.full((rows.size, *map(len, entries), len(_COLUMNS)), np.nan)
+    for cases, found in _by_parts(posteriors, name, rows, random_effects, table[0, ..., 0].size):
+        table[cases] = statistics(found, average.weights.tolist(), prob)[..., _KEPT]
+    levels = [*rows.levels, *entries]
     labels = (
         levels[0]
         if len(levels) == 1
         else pd.MultiIndex.from_product([level.to_flat_index() for level in levels])
     )
-    return pd.DataFrame(table[index].reshape(-1, len(_COLUMNS)), labels, _COLUMNS)
+    result = pd.DataFrame(table[rows.index].reshape(-1, len(_COLUMNS)), labels, _COLUMNS)
+    if columns is None:
+        return result
+    columns = columns.iloc[columns.index.repeat(len(result) // len(columns))].set_axis(labels)
+    return pd.concat([columns.rename(columns={each: f"{each}_" for each in _COLUMNS}), result], axis=1)
+
+
+def _by_parts(
+    posteriors: Sequence[Posterior],
+    name: str,
+    rows: FittedRows | NewRows,
+    effects: RandomEffects,
+    width: int,
+) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
+    """A few cases at a time, and each model's (draw, case, *dims) for them."""
+    known = np.flatnonzero(rows.known)
+    for part in parts(len(known), width * sum(posterior.size for posterior in posteriors)):
+        cases, found = known[part], []
+        for member, posterior in enumerate(posteriors):
+            specification, courses = posterior.specification, rows.courses(member, cases)
+            rng = np.random.default_rng(0)
+            if name in specification.parameters:
+                cells = courses[name].cells if courses else None
+                function = partial(parameter_values, specification, name, cells, effects, rng)
+            else:
+                function = partial(derived_values, specification, name, courses, effects, rng)
+            values = over_draws(posterior, len(cases), function)
+            found.append(np.broadcast_to(values, (len(values), len(cases), *values.shape[2:])))
+        yield cases, found
+
+
+def _draws(
+    average: Average,
+    name: str,
+    rows: FittedRows | NewRows,
+    effects: RandomEffects,
+    entries: Sequence[pd.Index],
+    columns: pd.DataFrame | None,
+) -> xr.DataArray:
+    is_one = len(average.posteriors) == 1
+    size, shape = max(posterior.size for posterior in average.posteriors), tuple(map(len, entries))
+    if (numbers := size * len(rows.index) * int(np.prod(shape))) > _MOST_DRAWS_RETURNED:
+        raise DataError(
+            f"the draws for these rows are {numbers:,} numbers, or {numbers * 8e-9:.0f} GB. Take fewer "
+            "rows at a time, or thin the fit first, as in fit.isel(draw=slice(None, None, 10))."
+        )
+    values = np.full((size, rows.size, *shape), np.nan)
+    for cases, found in _by_parts(average.posteriors, name, rows, effects, int(np.prod(shape))):
+        values[:, cases] = found[0] if is_one else resampled(found, average.weights.tolist())
+    coords: dict[str, Any] = {"chain": [0], "draw": np.arange(size)}
+    if is_one:
+        coords = {dim: average.posteriors[0].dataset[dim].values for dim in coords}
+    taken, dims = [*coords, *(entry.name for entry in entries)], []
+    for level in rows.levels:
+        dims.append(level.name if isinstance(level.name, str) and level.name not in taken else "row")
+        coords[dims[-1]] = level.to_flat_index().to_numpy()
+    coords |= {str(entry.name): entry.to_numpy() for entry in entries}
+    array = xr.DataArray(
+        values[:, rows.index].reshape(*map(len, coords.values())), coords, list(coords), name=name
+    )
+    for column, cells in () if columns is None else columns.items():
+        if column not in array.coords:
+            array.coords[column] = (dims, cells.to_numpy().reshape(tuple(map(len, rows.levels))))
+    return array
+
+
+def summaries_at(posterior: Posterior, name: str, cells: Cells | None, prob: float) -> np.ndarray:
+    """(cell, *dims, statistic): the columns of ``predict``, for a modest number of cells."""
+    size = 1 if cells is None else len(cells.matrix)
+    posterior, rng = posterior.affordable(size), np.random.default_rng(0)
+    function = partial(parameter_values, posterior.specification, name, cells, "fitted", rng)
+    return statistics([over_draws(posterior, size, function)], [1.0], prob)[..., _KEPT]

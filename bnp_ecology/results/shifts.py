@@ -9,7 +9,7 @@ from bnp_ecology.models.formulas.predictor import Cells, Predictor
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.results.own_effects import single_levels
-from bnp_ecology.results.prediction import _summaries
+from bnp_ecology.results.prediction import summaries_at
 from bnp_ecology.sampling.diagnostics import summarise
 
 # A move is material beyond this share of the interval's width. An eighth is about half a standard deviation.
@@ -33,7 +33,7 @@ def real_estimates(posterior: Posterior) -> pd.DataFrame:
         dims = specification.process.detection_dims if name == "p" else parameter.dims
         entries = pd.MultiIndex.from_product([places, *(specification.coords[dim] for dim in dims)])
         labels = [f"{name}[{', '.join(entry)}]{at}" if entry else name + at for at, *entry in entries]
-        numbers = np.concatenate(list(_summaries(posterior, name, cells, 0.95)))[..., 1:]
+        numbers = summaries_at(posterior, name, cells, 0.95)[..., 1:]
         tables.append(pd.DataFrame(numbers.reshape(len(labels), -1), labels, _MATERIAL_SHARES.index))
     return pd.concat(tables)
 

@@ -1,0 +1,180 @@
+"""The rows that a prediction is for: the fitted units, or new ones."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bnp_ecology.data.pooling import pool_rows
+from bnp_ecology.errors import DataError
+from bnp_ecology.models.formulas.design import Design
+from bnp_ecology.models.formulas.new_rows import _column, columns_for
+from bnp_ecology.models.formulas.predictor import Predictor
+from bnp_ecology.models.formulas.values import label_of
+from bnp_ecology.models.specification import Specification
+from bnp_ecology.results.averaging import Average
+from bnp_ecology.results.estimate_rows import TIME, by_time_alone
+from bnp_ecology.results.predicted_values import Course
+
+_MOST_ROWS_BY_UNIT = 20_000_000
+
+
+def _predictors(specification: Specification, name: str) -> dict[str, Predictor]:
+    """Those that a parameter, or a quantity derived from the process's parameters, depends on."""
+    own = [parameter.name for parameter in specification.process.parameters]
+    names = [name] if name in specification.parameters else own
+    return {key: predictor for key, predictor in specification.predictors.items() if key in names}
+
+
+class FittedRows:
+    """Each distinct case is evaluated once. ``index`` gives the case of each entry of ``levels``."""
+
+    def __init__(self, average: Average, name: str) -> None:
+        first = average.specifications[0]
+        self._predictors = [_predictors(specification, name) for specification in average.specifications]
+        data, is_derived = first.data, name not in first.parameters
+        rows = [np.arange(len(data.counts))] * len(average.rows) if average.shares_rows else average.rows
+        grids = {
+            (member, key): first.index_of(predictor.design.index, rows[member])
+            for member, predictors in enumerate(self._predictors)
+            for key, predictor in predictors.items()
+        }
+        shape = np.broadcast_shapes((1, 1), *(grid.shape for grid in grids.values()))
+        # A derived quantity needs a unit's whole course, and a parameter one step of it.
+        cases = {
+            key: np.broadcast_to(grid, (shape[0], grid.shape[1]))
+            if is_derived
+            else np.broadcast_to(grid, shape).reshape(-1, 1)
+            for key, grid in grids.items()
+        }
+        shape = (shape[0], 1) if is_derived else shape
+        pool = pool_rows(np.zeros(shape[0] * shape[1]), *cases.values())
+        self._cases = {key: cells[pool.examples] for key, cells in cases.items()}
+        self.size, index = len(pool.examples), pool.inverse.reshape(shape)
+        self.known = np.ones(self.size, bool)
+        for (member, key), cells in self._cases.items():
+            self.known &= self._predictors[member][key].known[cells].all(axis=1)
+
+        self.levels = (
+            [first.process.step_labels(first.parameters[name], data.occasions)] if shape[1] > 1 else []
+        )
+        if shape[0] == 1 and (shape[1] > 1 or is_derived):
+            self.index = index[0]
+            return
+        index = np.broadcast_to(index, (len(rows[0]), shape[1]))
+        if first.is_tallied and (data.n_units * shape[1] > _MOST_ROWS_BY_UNIT or not average.shares_rows):
+            units = pd.Index(rows[0] + 1, name="history")
+        elif average.shares_rows:
+            index, units = index[data._row_of_unit()], data.units
+        else:
+            units = first.units
+        self.index, self.levels = index.ravel(), [units, *self.levels]
+
+    def courses(self, member: int, cases: np.ndarray) -> dict[str, Course]:
+        found = {}
+        for key, predictor in self._predictors[member].items():
+            cells = self._cases[member, key][cases]
+            found[key] = Course(predictor.cells(cells.ravel()), np.arange(cells.size).reshape(cells.shape))
+        return found
+
+    def columns(self) -> pd.DataFrame:
+        """The variables that have one value in a case, for each entry of ``index``."""
+        columns: dict[str, Any] = {}
+        for (member, key), cells in self._cases.items():
+            for name, values in self._predictors[member][key].design.frame.items():
+                codes = pd.factorize(values)[0][cells]
+                if (codes == codes[:, :1]).all():
+                    columns.setdefault(name, values.array[cells[self.index, 0]])
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(self.index)))
+
+
+class NewRows:
+    """Like ``FittedRows``, with a case for each row."""
+
+    def __init__(
+        self, average: Average, name: str, data: Any, skip_missing: bool, needs_levels: bool
+    ) -> None:
+        self._needs_levels = needs_levels
+        self._specifications, self._name = average.specifications, name
+        self._predictors = [_predictors(specification, name) for specification in self._specifications]
+        designs = [predictor.design for each in self._predictors for predictor in each.values()]
+        self._by_time = {design: _values_by_time(design) for design in designs}
+        used = {column for design in designs for column in columns_for(design)}
+        self._rows = _as_frame(data, used | ({TIME} if any(self._by_time.values()) else set()))
+        if not len(self._rows):
+            raise DataError("there are no new rows to predict for.")
+        self.size = len(self._rows) if designs else 1
+        self.index, self.levels = np.arange(len(self._rows)) * bool(designs), [self._rows.index]
+        self.known = np.ones(self.size, bool)
+        for design in designs if skip_missing else ():
+            for variable in (each for each in design.frame if each not in _only_grouping(design)):
+                if variable not in self._supplied(design):
+                    self.known &= _column(design, self._rows, variable).notna().to_numpy()
+                elif name in self._specifications[0].parameters:
+                    self.known &= self._rows[TIME].notna().to_numpy()
+
+    def _supplied(self, design: Design) -> dict[str, Any]:
+        """The variables that follow from the time, where the rows do not give them."""
+        if self._name not in self._specifications[0].parameters:
+            own = self._by_time[design]
+            return {name: own[name] for name in own if name not in self._rows or name in design.clocks}
+        if list(self._rows.columns).count(TIME) != 1:
+            return {}
+        return {name: values for name, values in self._by_time[design].items() if name not in self._rows}
+
+    def courses(self, member: int, cases: np.ndarray) -> dict[str, Course]:
+        found, specification = {}, self._specifications[member]
+        for key, predictor in self._predictors[member].items():
+            rows, supplied, width = self._rows.iloc[cases], self._supplied(predictor.design), 1
+            if supplied and self._name in specification.parameters:
+                steps = _steps_of(rows[TIME], specification, key)
+            elif predictor.by_step and self._name not in specification.parameters:
+                width = predictor.design.index.shape[1]
+                rows, steps = rows.iloc[np.arange(len(rows)).repeat(width)], np.tile(range(width), len(rows))
+            rows = rows.assign(**{name: values[steps] for name, values in supplied.items()})
+            if not self._needs_levels:
+                rows = rows.assign(**dict.fromkeys(_only_grouping(predictor.design), np.nan))
+            found[key] = Course(predictor.cells_of(rows), np.arange(len(rows)).reshape(-1, width))
+        return found
+
+    def columns(self) -> pd.DataFrame:
+        return self._rows.reset_index(drop=True)
+
+
+def _only_grouping(design: Design) -> set[str]:
+    """A missing value of these is a new level."""
+    return set(design.syntax.groupings) - set(design.syntax.variables)
+
+
+def _values_by_time(design: Design) -> dict[str, Any]:
+    found = {name: by_time_alone(design, name) for name in design.frame}
+    return {name: design.frame[name].array[cells] for name, cells in found.items() if cells is not None}
+
+
+def _steps_of(times: pd.Series, specification: Specification, name: str) -> np.ndarray:
+    labels: Sequence[str] = list(
+        specification.process.step_labels(specification.parameters[name], specification.data.occasions)
+    )
+    steps = pd.Index(labels).get_indexer(times.map(label_of))
+    if (steps < 0).any():
+        row = int(steps.argmin())
+        raise DataError(
+            f"row {times.index[row]} of the new rows has {TIME} {times.iloc[row]}, but {name} has the times "
+            f"{', '.join(labels)}. Give one of them, or a column for each variable of the formula."
+        )
+    return steps
+
+
+def _as_frame(data: Any, used: set[str]) -> pd.DataFrame:
+    if isinstance(data, pd.Series):
+        data = data.to_dict() if data.name not in used else data.to_frame()
+    if not isinstance(data, Mapping):
+        return pd.DataFrame(data)
+    for columns in (data, {name: values for name, values in data.items() if name in used}):
+        with suppress(ValueError):
+            return pd.DataFrame(
+                columns, index=[0] if all(map(pd.api.types.is_scalar, columns.values())) else None
+            )
+    raise DataError("each column of the new rows must be one value, or a list as long as the others.")

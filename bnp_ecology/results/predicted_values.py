@@ -1,0 +1,129 @@
+"""What one model predicts for some rows, with its random effects as fitted, left out or averaged over."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from bnp_ecology.heterogeneity.form import Values
+from bnp_ecology.models.formulas.grouping import Grouping
+from bnp_ecology.models.formulas.predictor import Cells
+from bnp_ecology.models.specification import Specification
+from bnp_ecology.numerics.arrays import Array
+from bnp_ecology.results.real_draws import predicted_at, real_at
+
+type RandomEffects = Literal["fitted", "omit", "average"]
+
+# The trapezoid rule on a normal density, which stays accurate for a large SD where Gauss-Hermite does not.
+_NODES = np.linspace(-5.6, 5.6, 29)
+_NODE_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+_PAIRS_OF_LEVELS = 50
+
+
+class Course(NamedTuple):
+    """A parameter's cells, and which of them each (row, step) has."""
+
+    cells: Cells
+    places: np.ndarray
+
+
+def _without_levels(cells: Cells) -> Cells:
+    return cells._replace(codes=[np.full_like(codes, -1) for codes in cells.codes])
+
+
+def _loadings(grouping: Grouping, values: Values, covariates: np.ndarray) -> list[Array]:
+    """(draw, cell): what each of a level's independent standard normal variables adds."""
+    terms, draws = len(grouping.terms), len(values[grouping.terms[0]])
+    units = np.broadcast_to(np.eye(terms)[:, :, None, None], (terms, terms, draws, 1))
+    return [
+        sum(
+            effect * column
+            for effect, column in zip(grouping._effects(values, unit), covariates.T, strict=True)
+        )
+        for unit in units
+    ]
+
+
+def _added(predicted: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    return predicted + shift.reshape(*shift.shape, *[1] * (predicted.ndim - shift.ndim))
+
+
+def parameter_values(
+    specification: Specification,
+    name: str,
+    cells: Cells | None,
+    effects: RandomEffects,
+    rng: np.random.Generator,
+    values: Values,
+) -> Array:
+    """(draw, cell, *dims)."""
+    if cells is None or effects == "fitted" or not cells.codes:
+        return real_at(specification, name, values, cells, rng)
+    cells = _without_levels(cells)
+    if effects == "omit":
+        return real_at(specification, name, values, cells)
+    groupings = zip(specification.predictors[name].groupings, cells.values, strict=True)
+    sd = np.sqrt(sum(each**2 for grouping, at in groupings for each in _loadings(grouping, values, at)))
+    predicted = specification.predictors[name].evaluate(values, cells)
+    return sum(
+        weight * specification.real_values(name, values, cells, _added(predicted, node * sd))
+        for node, weight in zip(_NODES, _NODE_WEIGHTS, strict=True)
+    )
+
+
+def derived_values(
+    specification: Specification,
+    name: str,
+    courses: Mapping[str, Course],
+    effects: RandomEffects,
+    rng: np.random.Generator,
+    values: Values,
+) -> np.ndarray:
+    """(draw, row, ...): what the process derives from the parameters of each row, through all the steps."""
+    process = specification.process
+    if effects != "fitted":
+        courses = {key: Course(_without_levels(cells), index) for key, (cells, index) in courses.items()}
+    predicted = {
+        key: predicted_at(specification, key, values, course.cells) for key, course in courses.items()
+    }
+
+    def expectations(shifts: Mapping[str, np.ndarray], sign: int) -> np.ndarray:
+        parameters = []
+        for key in (parameter.name for parameter in process.parameters):
+            cells, index = courses.get(key, (None, np.zeros((1, 1), int)))
+            linear = predicted.get(key)
+            if linear is not None and key in shifts:
+                linear = _added(linear, sign * shifts[key])
+            parameters.append(specification.real_values(key, values, cells, linear)[:, index])
+        return process.expectations(parameters)
+
+    def new_levels() -> dict[str, np.ndarray]:
+        return {
+            key: _new_effects(specification, key, course, values, rng)
+            for key, course in courses.items()
+            if effects != "omit" and course.cells.codes
+        }
+
+    if effects != "average" or not any(course.cells.codes for course in courses.values()):
+        return process.derive(expectations(new_levels(), 1))[name]
+    # Effects on several parameters and steps are too many dimensions for a quadrature.
+    pairs = (new_levels() for _ in range(_PAIRS_OF_LEVELS))
+    total = sum(expectations(shifts, sign) for shifts in pairs for sign in (1, -1))
+    return process.derive(total / (2 * _PAIRS_OF_LEVELS))[name]
+
+
+def _new_effects(
+    specification: Specification, name: str, course: Course, values: Values, rng: np.random.Generator
+) -> np.ndarray:
+    """(draw, cell) for the unknown levels. A site keeps its effect in time, and each year has its own."""
+    predictor, (cells, index) = specification.predictors[name], course
+    step_of_cell = np.zeros(len(cells.offset), int)
+    step_of_cell[index] = np.arange(index.shape[1])
+    total = np.zeros(1)
+    for grouping, codes, covariates in zip(predictor.groupings, cells.codes, cells.values, strict=True):
+        fitted = grouping.codes[predictor.design.index]
+        changes = ((fitted != fitted.max(axis=1, keepdims=True)) & (fitted >= 0)).any()
+        for loading in _loadings(grouping, values, covariates):
+            normal = rng.standard_normal((len(loading), index.shape[1]))
+            total = total + loading * normal[:, step_of_cell * changes] * (codes < 0)
+    return total
