@@ -15,6 +15,7 @@ from bnp_ecology.models import record
 from bnp_ecology.models.building import is_as_built
 from bnp_ecology.models.draws import draws_of
 from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.results.fit import Fit
 from bnp_ecology.sampling.verdict import Verdict
 
 # The attributes that netCDF cannot hold as they are, as JSON.
@@ -112,7 +113,7 @@ def load(path: str | os.PathLike[str]) -> xr.DataTree:
             f"{path} has format version {version}, and this bnp_ecology reads up to {record.FORMAT_VERSION}. "
             "Upgrade bnp_ecology."
         )
-    return fit
+    return Fit.of(fit)
 
 
 def _check(fit: xr.DataTree) -> None:

@@ -22,6 +22,7 @@ from bnp_ecology.models.building import (
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.reported import reported_variables
 from bnp_ecology.models.specification import Specification
+from bnp_ecology.results.fit import Fit
 from bnp_ecology.sampling.collapsed.problem import Problem, Unsuitable, pose, pose_model
 from bnp_ecology.sampling.collapsed.sampling import attempts
 from bnp_ecology.sampling.general import sample_general
@@ -96,7 +97,7 @@ def fit(
             result["posterior"] = sampled.merge(derived, compat="override")
             _finish(result, specification, settings, reported, as_built=True)
     Verdict.of(result).warn()
-    return result
+    return Fit.of(result)
 
 
 def _check_options(model: pm.Model, options: dict[str, Any]) -> None:
