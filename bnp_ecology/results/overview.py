@@ -20,7 +20,7 @@ _MOST_ROWS, _ROWS_OF_EACH = 40, 10
 # Past these, looking at a fit would take seconds, so it shows only what it has stored.
 _MOST_CELLS_READ, _MOST_NUMBERS = 300_000, 20_000_000
 _HEADINGS = {"lower": "2.5%", "upper": "97.5%"}
-_LEFT = 'style="text-align:left"'
+_LEFT = 'style="text-align:left;padding:2px 8px"'
 
 
 class Overview(NamedTuple):
