@@ -16,7 +16,7 @@ _LOOKS_FOR = {
 }
 _REMEDIES = {
     "3.SR": f"Add {TRANSIENCE_TERM} to the formula for phi, so that the first interval has its own survival.",
-    "3.Sm": "Add I(time_since_first <= 1) or time_since_first to the formula for p, or let detection differ "
+    "3.Sm": "Add time_since_first to the formula for p, or let detection differ "
     "between animals with the Dirichlet process.",
     "2.CT": "Add trap to the formula for p.",
     "2.CL": "No formula describes this. Let detection differ between animals with the Dirichlet process, "
@@ -48,7 +48,7 @@ def on_component(name: str, evidence: Evidence) -> str:
     if evidence.fails:
         direction = ", though in no one direction" if name in SIGNED else ""
         return f"There are signs of {subject}{direction}. {remedy}"
-    weak = ", though the tables are sparse and the test is weak" if 2 * evidence.sparse > evidence.df else ""
+    weak = ", though the tables are sparse and the test is weak" if evidence.is_weak else ""
     return f"No sign of {subject}{weak}."
 
 
@@ -61,6 +61,11 @@ def on_all(parts: Mapping[str, Evidence]) -> str:
         verdict = "No sign overall that a model with phi and p by time misfits"
         if failed:
             return f"{verdict}, but see {' and '.join(failed)}."
+        if overall.is_weak:
+            return (
+                f"{verdict}: start from it. Most tables are sparse, which weakens the test and lowers c-hat, "
+                "so check the fit with be.goodness_of_fit too."
+            )
         return f"{verdict}: start from it, and make no allowance for c-hat."
     sentences = ["A model with phi and p by time, and the same for every animal, does not fit."]
     if parts["3.SR"].z > _CLEAR_Z and parts["2.CT"].z < -_CLEAR_Z:

@@ -41,6 +41,10 @@ class Evidence(NamedTuple):
         return self.p_value < LEVEL
 
     @property
+    def is_weak(self) -> bool:
+        return 2 * self.sparse > self.df
+
+    @property
     def could_fail(self) -> bool:
         return self._replace(statistic=self.greatest).fails
 

@@ -30,7 +30,7 @@ def captures_in(source: Any, caller: str) -> CaptureData:
 
 def groups_of(data: CaptureData, by: str | Sequence[str]) -> tuple[str, dict[str, np.ndarray]]:
     """A name for the grouping, and the rows in each of its groups."""
-    names = list(dict.fromkeys(by)) if isinstance(by, list | tuple) else [by]
+    names: list[Any] = list(dict.fromkeys(by)) if isinstance(by, list | tuple) else [by]
     covariates = data.covariates.reset_index(drop=True)
     if not names or not all(isinstance(name, str) and name in covariates for name in names):
         known = ", ".join(covariates) or "these data have none"
@@ -45,7 +45,7 @@ def groups_of(data: CaptureData, by: str | Sequence[str]) -> tuple[str, dict[str
     rows: dict[str, np.ndarray] = {}
     for values, group in groups:
         rows[unused(", ".join(map(_level, values)), rows)] = group.index.to_numpy()
-    return title, rows
+    return unused(title, ("test", "occasion", "state")), rows
 
 
 def unused(label: str, taken: Any) -> str:
@@ -84,7 +84,8 @@ def _table(data: CaptureData, rows: np.ndarray) -> pd.DataFrame:
         later = [f"{when} in {state}" for when in data.occasions[1:] for state in data.states]
     else:
         index, later = pd.Index(data.occasions[:-1], name="occasion"), list(data.occasions[1:])
-    return pd.DataFrame(np.column_stack([cells.sum(axis=1), cells]), index, ["released", *later, "never"])
+    columns = [unused("released", later), *later, unused("never", later)]
+    return pd.DataFrame(np.column_stack([cells.sum(axis=1), cells]), index, columns)
 
 
 def m_array(data: Any, by: str | Sequence[str] | None = None) -> pd.DataFrame:

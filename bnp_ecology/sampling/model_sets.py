@@ -73,7 +73,7 @@ def candidates(
     ):
         raise DataError("form takes a form such as be.Homogeneous(), or a list or a dict of them.")
     named_forms = {"model": None} if forms is None else _labelled("form", given, lambda form: form.title)
-    builders = {}
+    builders: dict[str, Builder] = {}
     for (title, form), *chosen in itertools.product(named_forms.items(), *axes):
         name = " ".join(label for label, _ in chosen if label)
         if not name or _is_several(forms):
