@@ -1,4 +1,4 @@
-"""``fit`` and ``compare``."""
+"""``fit``, and what the commands that fit models share."""
 
 import sys
 import warnings
@@ -14,10 +14,11 @@ import xarray as xr
 from bnp_ecology.catalogue import entries
 from bnp_ecology.cli import printing
 from bnp_ecology.cli.checking import read
+from bnp_ecology.cli.estimating import estimates_for, print_estimates
 from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import Form
-from bnp_ecology.heterogeneity.naming import form_named, paper_forms
+from bnp_ecology.heterogeneity.naming import form_named
 from bnp_ecology.io.output import check_writable, to_csv
 from bnp_ecology.likelihoods.registry import process_named
 from bnp_ecology.models.building import build
@@ -38,7 +39,7 @@ from bnp_ecology.sampling.verdict import Verdict
 NOT_CONVERGED = 3
 
 
-def _read_and_tell(arguments: Namespace) -> Histories:
+def read_and_tell(arguments: Namespace) -> Histories:
     data = read(arguments)
     for note in data.notes:
         print(f"note: {note}", file=sys.stderr)
@@ -98,7 +99,7 @@ def print_bounded(fits: dict[str, xr.DataTree]) -> None:
     print(f"If some {noun}s are harder to see than that allows, these are lower bounds.")
 
 
-def _print_csv(table: pd.DataFrame, fits: dict[str, xr.DataTree]) -> None:
+def print_csv(table: pd.DataFrame, fits: dict[str, xr.DataTree]) -> None:
     print(to_csv(table), end="")
     with redirect_stdout(sys.stderr):
         print_bounded(fits)
@@ -114,17 +115,21 @@ def _about(fit: xr.DataTree) -> dict[str, Any]:
     } | ({} if bounded is None else {"bounded_estimate": printing.as_records(bounded)})
 
 
-def _check_output(arguments: Namespace) -> None:
-    if arguments.out is not None:
-        check_writable(arguments.out)
-        if Path(arguments.out).resolve() == Path(arguments.file).resolve():
-            raise DataError(f"--out would overwrite the data in {arguments.file}. Give another name.")
+def check_output(arguments: Namespace) -> None:
+    inputs = [arguments.file, *(file for file, _ in getattr(arguments, "joins", ()))]
+    taken = {Path(file).expanduser().resolve(): f"the data in {file}" for file in inputs}
+    for flag in ("out", "estimates"):
+        if (path := getattr(arguments, flag, None)) is not None:
+            check_writable(path)
+            if (target := Path(path).expanduser().resolve()) in taken:
+                raise DataError(f"--{flag} would overwrite {taken[target]}. Give another name.")
+            taken[target] = f"the file of --{flag}"
 
 
 def _fit_one(arguments: Namespace) -> tuple[Histories, str, xr.DataTree]:
     form = form_named(arguments.heterogeneity)
-    _check_output(arguments)
-    data = _read_and_tell(arguments)
+    check_output(arguments)
+    data = read_and_tell(arguments)
     return data, form.title, fit_forms(arguments.process, data, [form], arguments)[form.title]
 
 
@@ -142,24 +147,32 @@ def fit(arguments: Namespace) -> int:
         save(result, arguments.out)
     table = summary(result).rename_axis("parameter")
     shown = _by_unit(result) if arguments.units else table
-    if arguments.csv:
-        _print_csv(shown, {title: result})
-        return exit_status([result])
     posterior = Posterior.of(result)
+    leads = bool(posterior.specification.predictors) and not (arguments.csv or arguments.units)
+    real = estimates_for(posterior, leads, arguments.estimates)
+    if arguments.csv:
+        print_csv(shown, {title: result})
+        return exit_status([result])
     scores = waic_scores(posterior)
     waic = {kind: score.deviance(posterior.specification.pool.counts) for kind, score in scores.items()}
     reliable = {kind: score.is_reliable for kind, score in scores.items()}
     if arguments.json:
-        results = {
+        results: dict[str, Any] = {
             "model": title,
             "summary": printing.as_records(table),
             "waic": waic,
             "waic_reliable": reliable,
         }
+        if real is not None:
+            results["estimates"] = printing.as_rows(real)
         units = {"by_unit": printing.as_records(shown)} if arguments.units else {}
         printing.print_json(data.describe() | results | units | _about(result))
     else:
-        printing.print_table(shown, f"{title}: {data.source}, seed {result.attrs['random_seed']}")
+        heading = f"{title}: {data.source}, seed {result.attrs['random_seed']}"
+        if leads and real is not None:
+            print_estimates(real, heading)
+            heading = "\nThe model's own parameters and coefficients"
+        printing.print_table(shown, heading)
         each = (
             f"{value:.1f} {kind}{'' if reliable[kind] else ' (unreliable)'}" for kind, value in waic.items()
         )
@@ -180,26 +193,7 @@ def report(arguments: Namespace) -> int:
     return exit_status([result])
 
 
-def comparison_records(fits: dict[str, xr.DataTree]) -> dict[str, Any]:
-    table = comparison.compare(fits)
+def comparison_records(fits: dict[str, xr.DataTree], table: pd.DataFrame | None = None) -> dict[str, Any]:
+    table = comparison.compare(fits) if table is None else table
     models = {name: row | _about(fits[name]) for name, row in printing.as_records(table).items()}
     return {"parameter": table.attrs["parameter"], "models": models}
-
-
-def compare(arguments: Namespace) -> int:
-    forms = paper_forms(arguments.max_groups)
-    data = _read_and_tell(arguments)
-    fits = fit_forms(arguments.process, data, forms, arguments)
-    if arguments.json:
-        printing.print_json(data.describe() | comparison_records(fits))
-    elif arguments.csv:
-        _print_csv(comparison.compare(fits), fits)
-    else:
-        table = comparison.compare(fits)
-        seed = next(iter(fits.values())).attrs["random_seed"]
-        printing.print_table(
-            table, f"{table.attrs['parameter']} under each model: {data.source}, seed {seed}"
-        )
-        print(printing.WAIC_LEGEND)
-        print_bounded(fits)
-    return exit_status(fits.values())

@@ -93,8 +93,16 @@ def _add_model(parser: ArgumentParser, process: str, one_form: bool = True, one_
             "dp (the default), homogeneous, finite:K, finite:K:estimated, beta, logit-normal or royle-nichols"
         )
         group.add_argument("--heterogeneity", default="dp", metavar="FORM", help=forms)
+    else:
+        forms = "such as homogeneous,dp, in place of the paper's forms"
+        group.add_argument(
+            "--heterogeneity", action="extend", type=_list_of(str), metavar="FORMS", help=forms
+        )
     for name in entries()[process].formulas:
-        group.add_argument(f"--{name}", metavar="FORMULA", help=f"a formula for {name}, such as '~ x + z'")
+        about = f"a formula for {name}, such as '~ x + z'" + ("" if one_form else "; repeat it for more")
+        group.add_argument(
+            f"--{name}", action="store" if one_form else "append", metavar="FORMULA", help=about
+        )
     group.add_argument("--p-floor", type=_probability, metavar="P", help="the lowest possible p (0)")
     if one_file:
         _add_sampling(parser)
@@ -135,6 +143,9 @@ def build_parser() -> ArgumentParser:
     for process, fit in _for_each_process(commands, "fit", "modelling:fit", "fit one model").items():
         fit.add_argument("--out", metavar="FIT.nc", help="save the fit")
         fit.add_argument(
+            "--estimates", metavar="TABLE.csv", help="write the estimates by year, sex and so on"
+        )
+        fit.add_argument(
             "--units",
             action="store_true",
             help="print each unit's hidden state and detection, not the summary",
@@ -143,11 +154,12 @@ def build_parser() -> ArgumentParser:
         _add_model(fit, process)
 
     for process, compare in _for_each_process(
-        commands, "compare", "modelling:compare", "fit the paper's table of models"
+        commands, "compare", "comparing:compare", "fit a set of models, rank them and average them"
     ).items():
         compare.add_argument(
             "--max-groups", type=_at_least(1), default=10, metavar="K", help="the largest finite mixture (10)"
         )
+        compare.add_argument("--estimates", metavar="TABLE.csv", help="write the model-averaged estimates")
         _add_formats(compare)
         _add_model(compare, process, one_form=False)
 
@@ -156,8 +168,25 @@ def build_parser() -> ArgumentParser:
     ).items():
         report.add_argument("--out", required=True, metavar="REPORT.html", help="the page to write")
         _add_model(report, process)
+    _add_tests(commands)
     _add_studies(commands)
     return parser
+
+
+def _add_tests(commands: Any) -> None:
+    about = "test captures for transience and trap dependence, with the m-array and c-hat"
+    parent = commands.add_parser("tests", help=about, description=about)
+    parent.set_defaults(command="assumptions:tests")
+    processes = parent.add_subparsers(dest="process", required=True)
+    for process, entry in entries().items():
+        if entry.reads == "captures":
+            tests = processes.add_parser(process, help=entry.help)
+            tests.add_argument(
+                "--within", type=_list_of(str), metavar="NAMES", help="covariates whose groups to test apart"
+            )
+            tests.add_argument("--m-array", action="store_true", help="print only the m-array")
+            _add_formats(tests)
+            _add_reading(tests, process)
 
 
 def _add_running(parser: ArgumentParser, replicates: int | None, tables: bool = True) -> None:

@@ -1,6 +1,7 @@
 """Tables and JSON on standard output."""
 
 import json
+from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
@@ -15,6 +16,7 @@ WAIC_LEGEND = (
     "WAIC is on the deviance scale: lower is better. Marginal predicts a new unit; "
     "conditional is the paper's."
 )
+SELECTION_LEGEND = "Lower WAIC is better. Each weight is in proportion to exp(-(above best) / 2)."
 
 
 def as_records(table: pd.DataFrame) -> dict[str, Any]:
@@ -22,21 +24,30 @@ def as_records(table: pd.DataFrame) -> dict[str, Any]:
     return json.loads(table.to_json(orient="index"))
 
 
+def as_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return json.loads(table.to_json(orient="records"))
+
+
+def row_label(label: Any) -> str:
+    return "  ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
 def print_json(content: Any) -> None:
     print(json.dumps(content, indent=2, allow_nan=False))
 
 
-def print_table(table: pd.DataFrame, title: str) -> None:
-    shown = formatted(table)
+def print_table(table: pd.DataFrame, title: str | None, left: Collection[str] = ()) -> None:
+    """``left`` names the columns that hold words."""
+    # One column at a time, since two names, such as a covariate's and ours, may get the same heading.
+    shown = pd.concat([formatted(table.iloc[:, [place]]) for place in range(table.shape[1])], axis=1)
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     grid.add_column()
-    for heading in shown.columns:
-        grid.add_column(Text(heading.replace(" ", "\n", 1)), justify="right")
+    for name, heading in zip(table.columns, shown.columns, strict=True):
+        grid.add_column(Text(heading.replace(" ", "\n", 1)), justify="left" if name in left else "right")
     for label, row in shown.iterrows():
         # Text keeps Rich from reading a label such as p[1] as markup.
-        grid.add_row(
-            Text("  ".join(map(str, label)) if isinstance(label, tuple) else str(label)), *map(Text, row)
-        )
-    print(title)
+        grid.add_row(Text(row_label(label)), *map(Text, row))
+    if title is not None:
+        print(title)
     # Wide enough that no number is ever cut short.
-    Console(width=100 + 30 * len(shown.columns), highlight=False).print(grid)
+    Console(width=400 + 30 * len(shown.columns), highlight=False).print(grid)

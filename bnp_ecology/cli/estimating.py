@@ -1,0 +1,47 @@
+"""The table of real parameters, on the terminal and in a file."""
+
+import pandas as pd
+
+from bnp_ecology.cli import printing
+from bnp_ecology.errors import DataError, DataWarning, warn
+from bnp_ecology.io.output import atomically, to_csv
+from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.results.averaging import Average
+from bnp_ecology.results.estimates import estimates_of
+
+_MOST_ROWS_SHOWN = 60
+
+
+def estimates_for(fit: Posterior | Average, shown: bool, path: str | None) -> pd.DataFrame | None:
+    """Also writes them to ``path``. Without one, a failure here does not cost the other results."""
+    if path is not None:
+        table = estimates_of(fit)
+        with atomically(path) as temporary:
+            temporary.write_bytes(to_csv(table.set_index("parameter")).encode())
+        return table
+    try:
+        return estimates_of(fit) if shown else None
+    except DataError as error:
+        warn([f"There is no table of estimates: {error}"], DataWarning)
+        return None
+
+
+def print_estimates(table: pd.DataFrame, title: str) -> None:
+    """A table for each parameter, with only the columns that say something of it."""
+    print(title)
+    for name, rows in table.groupby("parameter", sort=False):
+        shown = rows.drop(columns="parameter").dropna(axis=1, how="all").head(_MOST_ROWS_SHOWN)
+        if not shown["note"].any():
+            shown = shown.drop(columns="note")
+        labels = list(shown.columns[: shown.columns.get_loc("mean")])
+        shown[labels] = shown[labels].astype(object).map(_label)
+        print()
+        printing.print_table(shown.set_axis([name] * len(shown)), None, left=[*labels, "note"])
+        if len(rows) > len(shown):
+            print(f"and {len(rows) - len(shown):,} more rows, which --estimates FILE.csv writes")
+
+
+def _label(value: object) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
