@@ -136,7 +136,7 @@ class _Sitting:
 
     def in_turn(self, models: Mapping[str, pm.Model], advance: Callable[[int], None]) -> None:
         """PyMC's samplers spread each model's chains over the cores themselves."""
-        draws, tune, chains, cores, seed, _ = self.settings
+        draws, tune, chains, cores, seed, *_ = self.settings
         for name, model in models.items():
             with self.attending(name):
                 self.fits[name] = fitting.fit(

@@ -1,5 +1,7 @@
 """One line on the terminal that says what a long piece of work is doing now."""
 
+import itertools
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -30,3 +32,19 @@ def stages(shown: bool) -> Iterator[Stages]:
             return lambda done: bar.advance(task, done)
 
         yield begin
+
+
+@contextmanager
+def steps(shown: bool, total: int) -> Iterator[Callable[[str], None]]:
+    """For work in named steps: a bar in a terminal or a notebook, and otherwise a line for each."""
+    console, done = Console(stderr=True), itertools.count()
+    is_live = console.is_terminal or console.is_jupyter
+    with stages(shown and is_live) as begin:
+
+        def step(doing: str) -> None:
+            number = next(done)
+            begin(doing, total)(number)
+            if shown and not is_live:
+                print(f"step {number + 1} of {total}: {doing}", file=sys.stderr)
+
+        yield step

@@ -1,5 +1,6 @@
 """How long to sample, on how many cores, and from which seed."""
 
+import math
 import os
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ class Settings(NamedTuple):
     cores: int
     seed: int
     progressbar: bool
+    most_work: float = math.inf  # for a chain of the collapsed sampler, in the units of its budget
 
     @classmethod
     def checked(

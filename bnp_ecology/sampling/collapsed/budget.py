@@ -39,9 +39,13 @@ class Work(NamedTuple):
         return self.atoms + self.theta
 
 
+def typical_atoms(problem: Problem) -> int:
+    return _TYPICAL_ATOMS if problem.mixing.kind == PROCESS else problem.mixing.groups
+
+
 def work_of(problem: Problem, tuning: Tuning) -> Work:
     plan, target, columns, settings = tuning.plan, problem.target, problem.columns, problem.settings
-    atoms = _TYPICAL_ATOMS if problem.mixing.kind == PROCESS else problem.mixing.groups
+    atoms = typical_atoms(problem)
     blocks, sizes = len(target.counts) / LANES, target.strips["size"]
     column, test = problem.column_cost + _OVERHEAD, blocks * (30 + 10 * columns.parts) + 2 * _OVERHEAD
     outer, every = (
@@ -120,12 +124,16 @@ def stopping_places(draws: int) -> range:
     return range(_FEW_DRAWS, draws, _FEW_DRAWS // 2)
 
 
-def length_of(problem: Problem, work: Work, pace: Pace, chains: int, given: int | None) -> Length:
+def length_of(
+    problem: Problem, work: Work, pace: Pace, chains: int, given: int | None, most_work: float = math.inf
+) -> Length:
     affordable = _MODEST_WORK / (work.total * pace.theta)
     effective = np.clip(affordable, _LEAST_EFFECTIVE, _MOST_EFFECTIVE) if given is None else np.inf
     goal = Goal(effective, min(_EFFECTIVE_OF_MIXTURE, 0.7 * effective))
     draws = given or (_MANY_DRAWS if problem.layout.size <= _MOST_NUMBERS_IN_MANY_DRAWS else _FEW_DRAWS)
     wanted = max(_sweeps_for(aim, chains * draws, time) for aim, time in zip(goal, pace, strict=True))
-    most = int(np.clip(_MOST_WORK_A_CHAIN / (min(draws, _MANY_DRAWS) * work.total), 1, _MOST_SWEEPS_A_DRAW))
+    # A run that does not mix may be extended to four times the most sweeps.
+    allowed = min(_MOST_WORK_A_CHAIN, most_work / 4)
+    most = int(np.clip(allowed / (min(draws, _MANY_DRAWS) * work.total), 1, _MOST_SWEEPS_A_DRAW))
     is_slow = given is None and affordable < _MOST_EFFECTIVE
     return Length(draws, int(np.clip(round(wanted + 0.15), 1, most)), most, goal if is_slow else None)

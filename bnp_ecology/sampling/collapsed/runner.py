@@ -68,7 +68,7 @@ class Runner:
             self._completed = span[1]
             self._report(span[1] - first)
 
-    def tune(self, steps: int, draws: int | None) -> budget.Length:
+    def tune(self, steps: int, draws: int | None, most_work: float = math.inf) -> budget.Length:
         """Learns the proposals and the sweeps that go into a draw."""
         tunings, last = [chain.tuning for chain in self.chains], len(adaptation.STAGES) - 1
         self._report = self._once_started("Tuning", steps)
@@ -81,9 +81,10 @@ class Runner:
             if stage == last - 1:
                 # The last stage must be long enough to show how slow the chains are.
                 self.sweeps = min(
-                    self._length(draws).sweeps, 4 if self.work.total < _WORK_OF_A_CHEAP_SWEEP else 1
+                    self._length(draws, most_work).sweeps,
+                    4 if self.work.total < _WORK_OF_A_CHEAP_SWEEP else 1,
                 )
-        length = self._length(draws)
+        length = self._length(draws, most_work)
         self.sweeps, self.most_sweeps = length.sweeps, length.most_sweeps
         for chain in self.chains:
             chain.ladder.scalars["ran_out_of_room"] = chain.tuning.tried[:] = chain.tuning.accepted[:] = 0
@@ -94,9 +95,9 @@ class Runner:
         begun = cache(lambda: self._begin(doing, total))
         return lambda done: begun()(done)
 
-    def _length(self, draws: int | None) -> budget.Length:
+    def _length(self, draws: int | None, most_work: float) -> budget.Length:
         pace = budget.Pace.of(self.problem, self._traces, self.sweeps)
-        return budget.length_of(self.problem, self.work, pace, len(self.chains), draws)
+        return budget.length_of(self.problem, self.work, pace, len(self.chains), draws, most_work)
 
     def _balance_moves(self) -> None:
         """Gives the atoms about as much work as theta, which is never worse than twice the best split."""

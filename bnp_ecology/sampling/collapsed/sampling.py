@@ -25,7 +25,7 @@ def attempts(problem: Problem, settings: Settings, begin: Stages = unseen) -> It
     begin("Starting (the first run compiles)", None)
     runner = Runner(problem, rng.spawn(settings.chains), begin)
     with runner.in_threads(workers):
-        length = runner.tune(tune, settings.draws)
+        length = runner.tune(tune, settings.draws, settings.most_work)
         run = runner.draw(length.draws, length.goal)
     for extensions in itertools.count():
         begin("Checking the draws", None)
