@@ -188,8 +188,8 @@ def report(arguments: Namespace) -> int:
     *_, result = _fit_one(arguments)
     if result.attrs.get("interrupted"):
         raise KeyboardInterrupt
-    print("fitting: other forms and other priors", file=sys.stderr)
-    print(page.report(result, arguments.out, cores=arguments.cores))
+    given = {name: getattr(arguments, name) for name in ("draws", "tune", "chains", "cores")}
+    print(page.report(result, arguments.out, **{name: n for name, n in given.items() if n is not None}))
     return exit_status([result])
 
 

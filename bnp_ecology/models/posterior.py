@@ -174,8 +174,11 @@ class Posterior:
 
     def affordable(self, rows: int | None = None) -> "Posterior":
         """Thinned where evaluating every draw for this many rows, or for all, would take long."""
+        return self.thinned(max(_FEWEST_DRAWS, int(_CELLS_IN_ALL / self.cells_a_draw(rows))))
+
+    def cells_a_draw(self, rows: int | None = None) -> float:
         rows = (rows or len(self.specification.pool.examples)) * self.specification.process.relative_cost
-        return self.thinned(max(_FEWEST_DRAWS, int(_CELLS_IN_ALL / (rows * self._heaviest_first[1].mean()))))
+        return rows * self._heaviest_first[1].mean()
 
     def batches(self, cells: int) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
         """Every draw once, in batches with about the same number of groups, sized for this many cells."""

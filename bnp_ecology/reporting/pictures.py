@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from bnp_ecology.plots import bounded, checks, effects, intervals, mixture, style
+from bnp_ecology.plots import bounded, checks, effects, intervals, mixture, style, trajectories
 from bnp_ecology.reporting.findings import Findings
+from bnp_ecology.reporting.refits import for_simulating
 
 
 class Picture(NamedTuple):
@@ -31,12 +32,26 @@ def of_comparison(findings: Findings) -> Picture:
     )
 
 
+def of_courses(findings: Findings) -> list[Picture]:
+    """The derived quantities that run along the time of the hidden states."""
+    main, process = findings.main, findings.specification.process
+    return [
+        _picture(
+            partial(trajectories.trajectory, main.fit, name, model=main.model),
+            f"{style.meaning(name)}: {derived.meaning}.",
+        )
+        for name, derived in process.derived.items()
+        if derived.dim.removeprefix("later_") in process.latent[1][:1]
+    ]
+
+
 def of_effects(findings: Findings) -> list[Picture]:
     return [
         _picture(
             partial(effects.effect, findings.main.fit, covariate, parameter, model=findings.main.model),
-            f"{style.meaning(parameter)} by {covariate}, "
-            "with its 95% interval and other covariates at typical values.",
+            f"{style.meaning(parameter)} by {covariate}."
+            + " Open symbols are not identified: do not report them." * (parameter in findings.unidentified),
+            effects.height_for(predictor, covariate),
         )
         for parameter, predictor in findings.specification.predictors.items()
         for covariate in predictor.design.frame
@@ -44,13 +59,16 @@ def of_effects(findings: Findings) -> list[Picture]:
 
 
 def of_detection(findings: Findings) -> list[Picture]:
-    noun = findings.specification.data.unit_noun
-    captions = {
-        mixture.draw_detection: f"How detection is spread over the {noun}s. "
-        "A single step would mean that all are alike.",
-        mixture.draw_ridge: "Each point is one answer that the data allow. "
-        "The harder detection is, the more must have been missed.",
-    }
+    noun, captions = findings.specification.data.unit_noun, {}
+    if findings.detection_varies:
+        captions[mixture.draw_detection] = (
+            f"How detection is spread over the {noun}s. A single step would mean that all are alike."
+        )
+    if findings.has_headline:
+        captions[mixture.draw_ridge] = (
+            "Each point is one answer that the data allow. "
+            "The harder detection is, the more must have been missed."
+        )
     if findings.specification.form.group_count:
         captions[mixture.draw_n_groups] = (
             "How many groups the model uses to describe that spread. "
@@ -68,7 +86,7 @@ def of_bounds(findings: Findings) -> Picture:
 
 def of_checks(findings: Findings) -> Picture:
     return _picture(
-        partial(checks.draw_predictive_check, findings.main.posterior),
+        partial(checks.draw_predictive_check, for_simulating(findings.main.posterior)),
         "The observed numbers should mostly fall within the predicted ranges.",
     )
 

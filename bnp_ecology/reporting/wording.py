@@ -1,33 +1,23 @@
-"""The sentences of a report."""
+"""The sentences of a report. They put its conclusions into words, and decide nothing themselves."""
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bnp_ecology.errors import plural
-from bnp_ecology.heterogeneity import Homogeneous
-from bnp_ecology.reporting.findings import NOTABLE_SHIFT, Findings
+from bnp_ecology.reporting.conclusions import ESTIMATE, Evidence, Gap, shifted, supported
+from bnp_ecology.reporting.findings import HETEROGENEITY_CHECK, Findings, formulas_of
+from bnp_ecology.reporting.tables import amount
 from bnp_ecology.results.formatting import number
-from bnp_ecology.results.goodness import misfits
+from bnp_ecology.results.goodness import LEVEL, misfits
 
-# Models within this of the best WAIC are ones that the data do not tell apart.
-_SIMILAR_WAIC = 4
-
-_SAMPLERS = {
-    "collapsed": "Metropolis moves with the hidden states and group labels summed out",
-    "nuts": "the No-U-Turn sampler",
-    "algorithm8": "Neal's Algorithm 8 for the group labels and the No-U-Turn sampler for the rest",
+_NAMES = {"median": "the median", "lower": "the lower limit", "upper": "the upper limit"}
+# The checks that unequal detection fails. Alone, they would lay the blame on it whatever else was found.
+_SYMPTOMS = {
+    HETEROGENEITY_CHECK: "Some {units} have more detections, and others fewer, than the model predicts.",
+    "detection counts": "The numbers detected once, twice and so on are not what the model predicts.",
 }
-REFERENCES = (
-    "Turek, D., Wehrhahn, C. and Gimenez, O. "
-    "Bayesian non-parametric detection heterogeneity in ecological models.",
-    "Link, W. A. (2003). Nonidentifiability of population size from capture-recapture data "
-    "with heterogeneous "
-    "detection probabilities. Biometrics 59.",
-    "Royle, J. A. (2006). Site occupancy models with heterogeneous detection probabilities. Biometrics 62.",
-    "Watanabe, S. (2010). Asymptotic equivalence of Bayes cross validation and widely applicable information "
-    "criterion in singular learning theory. Journal of Machine Learning Research 11.",
-)
 
 
 class Judgement(NamedTuple):
@@ -36,105 +26,58 @@ class Judgement(NamedTuple):
     answer: str
 
 
+def listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _units(findings: Findings) -> str:
+    return f"{findings.specification.data.unit_noun}s"
+
+
 def _span(values: pd.Series) -> str:
-    low, high = number(values.min()), number(values.max())
+    low, high = amount(values.min()), amount(values.max())
     return f"is {low}" if low == high else f"runs from {low} to {high}"
 
 
-def _robustness(question: str, table: pd.DataFrame, own: pd.Series, among: str) -> Judgement:
-    moved = (
-        (table[["median", "lower", "upper"]] - own[["median", "lower", "upper"]].astype(float)).abs().max()
-    )
-    names = {"median": "the median", "lower": "the lower limit", "upper": "the upper limit"}
-    shifting = [names[name] for name in moved.index[moved > NOTABLE_SHIFT * (own["upper"] - own["lower"])]]
-    ranges = f"{among}, the median {_span(table['median'])} and the upper limit {_span(table['upper'])}."
-    if not shifting:
-        return Judgement(question, True, f"Little. {ranges}")
-    verb = "does" if len(shifting) == 1 else "do"
-    return Judgement(
-        question,
-        False,
-        f"Yes, {' and '.join(shifting)} {verb}. {ranges} Report that range beside the estimate.",
-    )
+def _with_interval(median: float, lower: float, upper: float) -> str:
+    return f"{amount(median)} ({amount(lower)} to {amount(upper)})"
 
 
-def _on_priors(table: pd.DataFrame, own: pd.Series) -> Judgement:
-    headline = _robustness(
-        "Do the priors matter?", table, own, f"Across {plural(len(table), 'choice')} of prior"
-    )
-    if not headline.is_fine or "stable" not in table or table["stable"].all():
-        return headline
-    moves = [
-        f"With {label}, {row['most_moved']} goes "
-        f"from {number(row['moved_from'])} to {number(row['moved_to'])}."
-        for label, row in table[~table["stable"]].iterrows()
-    ]
-    answer = [f"For some estimates. {moves[0]}", *moves[1:], "The headline moves little."]
-    return Judgement(headline.question, False, " ".join(answer))
+def _by_how_much(gap: Gap) -> str:
+    doubt = "" if gap.is_reliable else "; the WAIC is not reliable here"
+    return f"by {gap.size:.1f} (standard error {gap.error:.1f}{doubt})"
 
 
-def _on_fit(findings: Findings) -> Judgement:
-    question, checks = "Does the model fit the data?", findings.checks
-    if checks is None:
-        return Judgement(question, False, f"Not checked: {findings.specification.why_not_replicable}")
-    if len(failed := misfits(checks)):
-        return Judgement(question, False, " ".join(["Not fully.", *failed["reading"]]))
-    if not (passed := checks["passed"].sum()):
-        return Judgement(question, False, "Not known: no check can tell with these data.")
-    answer = f"None of the {passed} checks found a misfit."
-    if len(undecided := checks.index[~checks["conclusive"]]):
-        answer += f" Left out, as unable to tell with these data: {', '.join(undecided)}."
-    return Judgement(question, True, answer)
+def headline(findings: Findings) -> str:
+    """What the leading number is, with the formulas that gave it."""
+    specification = findings.specification
+    name, formulas = specification.process.headline, list(formulas_of(specification).values())
+    is_mean = name in specification.predictors or findings.main.posterior.dataset[name].ndim > 2
+    subject = "mean " * is_mean + specification.process.quantity
+    return f"With {listed(formulas)}, {subject}" if formulas else subject[0].upper() + subject[1:]
 
 
-def judgements(findings: Findings) -> list[Judgement]:
-    name, comparison = findings.name, findings.comparison
-    verdict, sensitivity = findings.main.verdict, findings.sensitivity
-    own = comparison.loc[name]
-    found = [
-        Judgement(
-            "Did the computation work?",
-            not verdict.problems,
-            " ".join(verdict.problems) or "Yes. The chains agree, and have enough effective draws.",
-        ),
-        _on_fit(findings),
-    ]
-    if own["delta"] > _SIMILAR_WAIC:
-        best = comparison["delta"].idxmin()
-        found.append(
-            Judgement(
-                "Is there a better model?",
-                False,
-                f"Yes. {best} has a WAIC lower by {own['delta']:.1f} (standard error {own['delta_se']:.1f}).",
-            )
-        )
-    similar = comparison[(comparison["delta"] <= _SIMILAR_WAIC) & comparison["converged"]]
-    if len(similar.index.difference([name])):
-        among = f"Across the {plural(len(similar), 'model')} that the data support about equally"
-        if len(similar) == 1:
-            among = f"Under the one other model that the data support ({similar.index[0]})"
-        found.append(_robustness("Does the choice of model matter?", similar, own, among))
-    if sensitivity is not None and len(usable := sensitivity[sensitivity["converged"]]) > 1:
-        found.append(_on_priors(usable, own))
-    found += [Judgement("Can the data decide it alone?", False, caution) for caution in verdict.cautions]
-    found += [Judgement("Can the data separate the parameters?", False, text) for text in findings.confounded]
-    return found
-
-
-def on_heterogeneity(findings: Findings) -> str:
-    comparison, noun = findings.comparison, findings.specification.data.unit_noun
-    if (title := Homogeneous().title) not in comparison.index or len(comparison) < 2:
+def on_detection(findings: Findings) -> str:
+    specification = findings.specification
+    if specification.process.detection_dims or "p" in findings.unidentified:
         return ""
-    plain = comparison.loc[title]
-    estimate = f"A model that gives every {noun} the same detection estimates {number(plain['median'])}"
-    if plain["delta"] <= _SIMILAR_WAIC:
-        return (
-            f"{estimate}, and predicts the data about as well as any: "
-            f"there is little sign that detection differs between {noun}s."
-        )
+    p, weights = findings.main.posterior.groups_at_average()
+    limits = np.quantile((p * weights).sum(axis=1), [0.5, 0.025, 0.975])
+    subject = "Mean detection" if findings.detection_varies else "Detection"
+    where = ", at average covariates," * ("p" in specification.predictors)
+    return f"{subject} on one occasion{where} is {_with_interval(*limits)}."
+
+
+def on_presence(findings: Findings) -> str:
+    if findings.presence is None:
+        return ""
+    (name, table), specification = findings.presence, findings.specification
+    first, units = next(table.itertuples()), _units(findings)
+    when = f"In the first {table.index.name} there" if len(table) > 1 else "There"
     return (
-        f"{estimate}, but predicts the data less well (WAIC higher by {plain['delta']:.1f}, standard error "
-        f"{plain['delta_se']:.1f}), which suggests that detection differs between {noun}s."
+        f"{when} was a detection at {first.seen:,} of the {first.surveyed:,} {units} surveyed: "
+        f"{name} is {number(first.naive)}. Of all {specification.data.n_units:,} {units}, an estimated "
+        f"{first.median:,} ({first.lower:,} to {first.upper:,}) were {specification.process.latent[0]}."
     )
 
 
@@ -144,38 +87,182 @@ def on_the_bound(findings: Findings) -> str:
     specification, first = findings.specification, findings.bounded.iloc[0]
     return (
         f"The prior decides the upper limit. If each {specification.data.unit_noun} that was seen stands for "
-        f"at most {first.name:g}, {specification.process.quantity} is {number(first['median'])} "
-        f"({number(first['lower'])} to {number(first['upper'])}); if for more, that is a lower bound."
+        f"at most {first.name:g}, {specification.process.quantity} is {_with_interval(*first[ESTIMATE])}; "
+        "if for more, that is a lower bound."
     )
 
 
-def methods(findings: Findings) -> str:
-    fit, specification, table = findings.main.fit, findings.specification, findings.summary
-    data, sizes = specification.data, fit["posterior"].sizes
-    formulas = "; ".join(
-        f"{name} ~ {text.split('~')[-1].strip()}" for name, text in specification.formulas.items()
+def on_the_models(findings: Findings) -> str:
+    """How the compared models differ."""
+    models = list(findings.models.values())
+    first = models[0]
+    differences = {
+        f"how detection varies between {_units(findings)}": any(
+            m.form.title != first.form.title for m in models
+        ),
+        "their formulas": any(formulas_of(m) != formulas_of(first) for m in models),
+        "their priors": any(
+            one.priors[name] != other.priors[name]
+            for one in models
+            for other in models
+            if one.form.title == other.form.title
+            for name in one.priors.keys() & other.priors.keys()
+        ),
+    }
+    found = [words for words, differ in differences.items() if differ]
+    return f"The models differ in {listed(found)}." if found else ""
+
+
+def on_left_out(findings: Findings) -> list[str]:
+    by_reason: dict[str, list[str]] = {}
+    for label, reason in findings.left_out.items():
+        by_reason.setdefault(reason, []).append(label)
+    return [f"Not fitted: {'; '.join(labels)}. The reason: {reason}." for reason, labels in by_reason.items()]
+
+
+def readings(checks: pd.DataFrame, units: str) -> pd.Series:
+    """What each check saw. What that says of heterogeneity is said once, with all the evidence."""
+    found = checks["reading"].copy()
+    for name in misfits(checks).index.intersection(list(_SYMPTOMS)):
+        found[name] = _SYMPTOMS[name].format(units=units)
+    return found
+
+
+def _on_computation(findings: Findings) -> Judgement:
+    problems = findings.main.verdict.problems
+    answer = " ".join(problems) or "Yes. The chains agree, and have enough effective draws."
+    return Judgement("Did the computation work?", not problems, answer)
+
+
+def _on_fit(findings: Findings) -> Judgement:
+    question, checks = "Does the model fit the data?", findings.checks
+    if checks is None:
+        return Judgement(question, False, f"Not checked: {findings.specification.why_not_replicable}")
+    if len(failed := misfits(checks)):
+        return Judgement(question, False, " ".join(["Not fully.", *readings(failed, _units(findings))]))
+    if not (passed := checks["passed"].sum()):
+        return Judgement(question, False, "Not known: no check can tell with these data.")
+    answer = (
+        f"None of the {passed} checks found a misfit." if passed > 1 else "The one check found no misfit."
     )
-    priors = "; ".join(f"{name}: {prior}" for name, prior in specification.priors.items())
-    sentences = [
-        f"We fitted a Bayesian {specification.process.title} model to the histories of "
-        f"{plural(specification.n_units, data.unit_noun)} over {plural(data.n_occasions, 'occasion')}.",
-        specification.form.description.format(units=f"{data.unit_noun}s"),
-        f"Covariates acted on the logit scale ({formulas})." if formulas else "",
-        ""
-        if fit.attrs.get("as_built", 1)
-        else "[The model had further terms, which you need to describe here.]",
-        f"The priors were {priors}.",
-        f"We drew {plural(sizes['chain'], 'chain')} of {sizes['draw']:,} draws with bnp_ecology and PyMC, by "
-        f"{_SAMPLERS.get(fit.attrs.get('sampler'), 'Markov chain Monte Carlo')}; the largest R-hat was "
-        f"{table['r_hat'].max():.3f} and the smallest effective sample size {table['ess'].min():,.0f}.",
-        "We report posterior medians and equal-tailed 95% intervals, "
-        "compared models by the WAIC (Watanabe 2010) "
-        "with group membership summed out, and assessed fit by posterior predictive checks.",
-        ""
-        if findings.bounded is None
-        else f"For the bounded estimate, each {data.unit_noun} was weighted by min(1, m v), where v is its "
-        "chance of ever being detected if present and m is the bound.",
-        "Different distributions of detection can fit equally well and give different "
-        "estimates (Link 2003; Royle 2006).",
+    if len(undecided := checks.index[~checks["conclusive"]]):
+        answer += f" Left out, as unable to tell with these data: {', '.join(undecided)}."
+    return Judgement(question, True, answer)
+
+
+def _on_cjs_tests(tests: pd.DataFrame) -> Judgement:
+    question, named = "Is there transience or trap dependence?", tests.loc[["3.SR", "2.CT"]]
+    answers = [
+        f"Test {name}{f' (p = {number(row.p_value)})' if row.conclusive else ''}: {row.advice}"
+        for name, row in named.iterrows()
     ]
-    return " ".join(filter(None, sentences))
+    failed = (named["p_value"] < LEVEL).any()
+    if failed:
+        answers.append("These tests are of the data, and fail even if this model already allows for that.")
+    return Judgement(question, bool(named["conclusive"].all() and not failed), " ".join(answers))
+
+
+def _on_heterogeneity(findings: Findings) -> Judgement | None:
+    found, units = findings.heterogeneity, _units(findings)
+    question = f"Does detection differ between {units}?"
+    if found.gap is None or found.plain is None or found.others is None:
+        answer = (
+            "Perhaps: the check of heterogeneity fails. To tell, compare converged fits that have the same "
+            "formulas, with and without heterogeneity."
+        )
+        return None if found.evidence is Evidence.UNTESTED else Judgement(question, False, answer)
+    plain = f"One detection for all {units}"
+    worse = f"{plain} has a WAIC above that of {found.gap.best} {_by_how_much(found.gap)}"
+    scores = {
+        Evidence.NONE: f"{plain} predicts the data about as well as any form",
+        Evidence.WEAK: f"{worse}, which could be chance",
+        Evidence.CLEAR: worse,
+    }[found.gap.evidence]
+    if found.overdispersed:
+        scores += f", {'and' if found.evidence is Evidence.CLEAR else 'but'} the check of heterogeneity fails"
+    opening = {
+        Evidence.NONE: "There is little sign of it.",
+        Evidence.WEAK: "Perhaps.",
+        Evidence.CLEAR: "Yes.",
+    }
+    effect = (
+        f"Allowing for it changes {'the estimate' if found.matters else 'little'}: the median is "
+        f"{amount(found.plain)} without it, and {_span(found.others)} with it."
+    )
+    is_fine = found.evidence is Evidence.NONE or (findings.detection_varies and not found.overdispersed)
+    if not findings.detection_varies and found.evidence is not Evidence.NONE and found.matters:
+        effect += (
+            " Report a model that allows for it." if found.evidence is Evidence.CLEAR else " Report both."
+        )
+    return Judgement(question, is_fine, f"{opening[found.evidence]} {scores}. {effect}")
+
+
+def _on_better_models(findings: Findings, contest: pd.DataFrame) -> Judgement:
+    name = findings.name
+    gap, among_all = Gap.of(contest, name), Gap.of(findings.comparison, name)
+    lower = f"{gap.best} has a WAIC lower {_by_how_much(gap)}"
+    which = "compared" if len(contest) == len(findings.comparison) else "that converged"
+    among = f"Not among the {len(contest)} {which}."
+    answer = {
+        Evidence.NONE: f"{among} "
+        + ("Of those, this one has the lowest WAIC." if gap.best == name else f"{lower}, a small gap."),
+        Evidence.WEAK: f"Not clearly. {lower}, which could be chance.",
+        Evidence.CLEAR: f"Yes. {lower}.",
+    }[gap.evidence]
+    is_open = among_all.best not in contest.index and among_all.evidence is not Evidence.NONE
+    if is_open:
+        answer += f" {among_all.best} may be better, but did not converge: fit it with more draws."
+    return Judgement("Is there a better model?", gap.evidence is not Evidence.CLEAR and not is_open, answer)
+
+
+def _robustness(question: str, table: pd.DataFrame, own: pd.Series, among: str) -> Judgement:
+    moved = [_NAMES[name] for name in shifted(table, own)]
+    ranges = f"{among}, the median {_span(table['median'])} and the upper limit {_span(table['upper'])}."
+    if not moved:
+        return Judgement(question, True, f"Little. {ranges}")
+    verb = "moves" if len(moved) == 1 else "move"
+    return Judgement(question, False, f"Yes, {listed(moved)} {verb}. {ranges} Say so beside the estimate.")
+
+
+def _on_choice_of_model(findings: Findings, contest: pd.DataFrame) -> Judgement | None:
+    similar = supported(contest)
+    if not len(similar.index.difference([findings.name])):
+        return None
+    among = f"Across the {plural(len(similar), 'model')} that the data do not tell apart"
+    if len(similar) == 1:
+        among = f"Under the one other model that the data support ({similar.index[0]})"
+    question = f"Does the choice of model matter for {findings.specification.process.quantity}?"
+    if any(formulas_of(findings.models[name]) for name in similar.index):
+        question = question.replace(" for ", " for mean ", 1)
+    return _robustness(question, similar, findings.own, among)
+
+
+def _on_priors(findings: Findings, table: pd.DataFrame) -> Judgement:
+    question, usable = "Do the priors matter?", table[table["converged"]]
+    if len(usable) < 2 or not findings.own["converged"]:
+        return Judgement(question, False, "Not known, since too few of the fits converged.")
+    overall = _robustness(question, usable, findings.own, f"Across {plural(len(usable), 'choice')} of prior")
+    if not overall.is_fine or usable["stable"].all():
+        return overall
+    moves = [
+        f"With {label}, {row['most_moved']} goes "
+        f"from {amount(row['moved_from'])} to {amount(row['moved_to'])}."
+        for label, row in usable[~usable["stable"]].iterrows()
+    ]
+    return Judgement(question, False, " ".join(["For some estimates.", *moves, "The headline moves little."]))
+
+
+def judgements(findings: Findings) -> list[Judgement]:
+    contest, cautions = findings.contest, findings.main.verdict.cautions
+    found: list[Judgement | None] = [_on_computation(findings)]
+    found += [Judgement("Can the data separate the parameters?", False, text) for text in findings.confounded]
+    found.append(_on_fit(findings))
+    if findings.cjs_tests is not None:
+        found.append(_on_cjs_tests(findings.cjs_tests))
+    found.append(_on_heterogeneity(findings))
+    if contest is not None and len(contest) > 1:
+        found += [_on_better_models(findings, contest), _on_choice_of_model(findings, contest)]
+    if findings.sensitivity is not None:
+        found.append(_on_priors(findings, findings.sensitivity))
+    found += [Judgement("Can the data decide it alone?", False, caution) for caution in cautions]
+    return [judgement for judgement in found if judgement]

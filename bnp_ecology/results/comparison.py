@@ -11,7 +11,7 @@ from bnp_ecology.data.labels import positions_in
 from bnp_ecology.errors import DataError
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
-from bnp_ecology.results.criteria import error_of_total, waic_scores
+from bnp_ecology.results.criteria import error_of_total
 from bnp_ecology.results.opened import OpenedFit
 from bnp_ecology.results.summaries import headline_estimate
 
@@ -74,7 +74,7 @@ def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
                 "Fit both to the same units and visits; if only their order differs, give both the same ids."
             )
         headline = specification.process.headline
-        scores = waic_scores(posterior)
+        scores = opened.scores
         index = specification.pool.inverse if specification.is_tallied else specification.unit_index
         counts = (
             specification.data.counts[specification.rows] if specification.is_tallied else np.ones(len(index))

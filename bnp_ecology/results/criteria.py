@@ -40,7 +40,7 @@ class WAIC(ELPDData):
         )
 
 
-class _Scores(NamedTuple):
+class Scores(NamedTuple):
     """One entry for each distinct row."""
 
     fit: np.ndarray  # the log of the mean likelihood
@@ -56,7 +56,7 @@ class _Scores(NamedTuple):
         return float(-2 * (self.fit - self.penalty) @ counts)
 
 
-def waic_scores(posterior: Posterior) -> dict[str, _Scores]:
+def waic_scores(posterior: Posterior) -> dict[str, Scores]:
     """Both kinds, from as many of the draws as can be afforded."""
     scores = _scores_given_effects(posterior.affordable())
     if OwnEffects(posterior).dimensions.any():
@@ -64,17 +64,17 @@ def waic_scores(posterior: Posterior) -> dict[str, _Scores]:
     return scores
 
 
-def _integrated_scores(posterior: Posterior) -> _Scores:
+def _integrated_scores(posterior: Posterior) -> Scores:
     size = posterior.size
     parts = [
         (logsumexp(values, axis=(0, 1)) - np.log(size), values.var(axis=(0, 1), ddof=int(size > 1)), is_rough)
         for values, is_rough in _marginal_by_rows(posterior)
     ]
     fit, penalty, is_rough = map(np.concatenate, zip(*parts, strict=True))
-    return _Scores(fit, penalty, size, bool(is_rough.any()))
+    return Scores(fit, penalty, size, bool(is_rough.any()))
 
 
-def _scores_given_effects(posterior: Posterior) -> dict[str, _Scores]:
+def _scores_given_effects(posterior: Posterior) -> dict[str, Scores]:
     """Both kinds in one pass. Neither needs sampled labels, since the memberships are known."""
     examples = posterior.specification.pool.examples
     # For each kind: the log of the sum of L, and the sums of log L and of its square.
@@ -99,7 +99,7 @@ def _scores_given_effects(posterior: Posterior) -> dict[str, _Scores]:
                 total[1:, part] += first.sum(axis=0), second.sum(axis=0)
     size = posterior.size
     return {
-        kind: _Scores(total[0] - np.log(size), (total[2] - total[1] ** 2 / size) / max(1, size - 1), size)
+        kind: Scores(total[0] - np.log(size), (total[2] - total[1] ** 2 / size) / max(1, size - 1), size)
         for kind, total in zip(("marginal", "conditional"), sums, strict=True)
     }
 

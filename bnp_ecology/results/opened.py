@@ -7,6 +7,7 @@ import pymc as pm
 import xarray as xr
 
 from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.results.criteria import Scores, waic_scores
 from bnp_ecology.sampling.verdict import Verdict
 
 
@@ -20,6 +21,10 @@ class OpenedFit:
     @cached_property
     def posterior(self) -> Posterior:
         return Posterior.of(self.fit, self.model)
+
+    @cached_property
+    def scores(self) -> dict[str, Scores]:
+        return waic_scores(self.posterior)
 
     @cached_property
     def verdict(self) -> Verdict:

@@ -1,6 +1,6 @@
 """The same data and formulas under another form or other priors."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -29,14 +29,8 @@ def why_not_refittable(fit: xr.DataTree, specification: Specification, model: pm
     return ""
 
 
-def variant(
-    fit: xr.DataTree,
-    specification: Specification,
-    form: Form,
-    priors: Mapping[str, Any],
-    cores: int | None = None,
-) -> xr.DataTree:
-    """Keeps the fit's seed, and those of its priors that mean the same under this form."""
+def variant(specification: Specification, form: Form, priors: Mapping[str, Any]) -> Specification:
+    """Keeps those of its priors that mean the same under this form."""
     same_form = form.title == specification.form.title
     kept = {
         name: prior
@@ -44,10 +38,18 @@ def variant(
         if same_form or name == "p" or name not in specification.form.priors
     }
     form = form.for_refitting()
-    changed = Specification(
+    return Specification(
         type(specification.process), specification.data, form, kept | dict(priors), specification.formulas
     )
-    result = refit(changed, Settings.checked(cores=cores, random_seed=int(fit.attrs.get("random_seed", 0))))
+
+
+def seed_of(fit: xr.DataTree) -> int:
+    return int(fit.attrs.get("random_seed", 0))
+
+
+def whole_refit(specification: Specification, settings: Settings) -> xr.DataTree:
+    """Part of a run is of no use in a table, so Ctrl-C ends the work."""
+    result = refit(specification, settings)
     if result.attrs.get("interrupted"):
         raise KeyboardInterrupt
     return result
@@ -70,31 +72,38 @@ def sensitivity(
     ``most_moved`` names the probability, among all that the fit reports, that moves most for its uncertainty:
     from ``moved_from`` to ``moved_to``. ``stable`` is False if that move is material.
     """
-    return sensitivity_of(OpenedFit(fit, model), priors, cores)
-
-
-def sensitivity_of(
-    opened: OpenedFit, priors: Mapping[str, Mapping[str, Any]] | None, cores: int | None
-) -> pd.DataFrame:
+    opened = OpenedFit(fit, model)
     specification = opened.posterior.specification
-    if reason := why_not_refittable(opened.fit, specification, opened.model):
+    if reason := why_not_refittable(fit, specification, model):
         raise DataError(f"sensitivity has to fit the model again, but {reason}.")
     if priors is None:
-        changes = specification.form.other_priors(specification.priors)
-        priors = {
-            _label(change): change
-            for change in changes
-            if any(specification.priors[name] != change[name] for name in change)
-        } | _other_widths(specification)
+        priors = usual_changes(specification)
     elif not all(isinstance(change, Mapping) for change in priors.values()):
         raise DataError('priors takes changes by name, as in {"floor": {"p": pm.Uniform.dist(0.02, 1)}}.')
+    settings = Settings.checked(cores=cores, random_seed=seed_of(fit))
+    others = (
+        (label, OpenedFit(whole_refit(variant(specification, specification.form, change), settings)))
+        for label, change in priors.items()
+    )
+    return sensitivity_table(opened, others)
+
+
+def usual_changes(specification: Specification) -> dict[str, dict[str, Prior]]:
+    changes = specification.form.other_priors(specification.priors)
+    return {
+        _label(change): change
+        for change in changes
+        if any(specification.priors[name] != change[name] for name in change)
+    } | _other_widths(specification)
+
+
+def sensitivity_table(opened: OpenedFit, others: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
     fitted = real_estimates(opened.posterior)
     rows = {"as fitted": _row(opened) | largest_shift(fitted, fitted)}
-    for label, change in priors.items():
-        other = OpenedFit(variant(opened.fit, specification, specification.form, change, cores))
+    for label, other in others:
         rows[label] = _row(other) | largest_shift(fitted, real_estimates(other.posterior))
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("prior")
-    table.attrs["parameter"] = specification.process.headline
+    table.attrs["parameter"] = opened.posterior.specification.process.headline
     return table
 
 
@@ -121,6 +130,10 @@ def _row(opened: OpenedFit) -> dict[str, Any]:
     return {**headline_estimate(opened.posterior), "converged": not opened.verdict.problems}
 
 
+def is_floor(change: Mapping[str, Prior]) -> bool:
+    return "p" in change and change["p"].bounds[0] > 0
+
+
 def _label(change: Mapping[str, Any]) -> str:
     ((name, prior),) = change.items()
-    return f"p at least {prior.bounds[0]:g}" if name == "p" and prior.bounds[0] > 0 else f"{name} ~ {prior}"
+    return f"p at least {prior.bounds[0]:g}" if is_floor(change) else f"{name} ~ {prior}"

@@ -11,8 +11,8 @@ import pytest
 from cases import sites
 
 import bnp_ecology as be
-from bnp_ecology.reporting.findings import Findings
-from bnp_ecology.reporting.wording import judgements
+from bnp_ecology.models.building import specification_of
+from bnp_ecology.reporting.wording import _on_choice_of_model
 
 HOSTILE = "<script>document.title='ran'</script>$\\frac$"
 
@@ -93,8 +93,10 @@ def test_a_single_better_model_is_named_with_its_own_estimate():
     comparison = pd.DataFrame(
         {"median": [0.3, 0.6], "lower": [0.25, 0.5], "upper": [0.35, 0.7], "delta": [20.0, 0.0]},
         index=["Homogeneous", "Beta mixture"],
-    ).assign(delta_se=5.0, converged=True)
-    main = SimpleNamespace(verdict=SimpleNamespace(problems=[], cautions=[]))
-    checks = pd.DataFrame({"passed": [True], "conclusive": [True]})
-    choice = judgements(Findings(main, "Homogeneous", pd.DataFrame(), comparison, checks, None, "", ()))[-1]
-    assert "the one other model that the data support (Beta mixture), the median is 0.600" in repr(choice)
+    ).assign(delta_se=5.0, reliable=True)
+    model = specification_of(be.occupancy_model(sites(10), be.Homogeneous()))
+    findings = SimpleNamespace(
+        name="Homogeneous", own=comparison.iloc[0], specification=model, models={"Beta mixture": model}
+    )
+    choice = _on_choice_of_model(findings, comparison).answer
+    assert "the one other model that the data support (Beta mixture), the median is 0.600" in choice
