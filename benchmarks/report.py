@@ -1,40 +1,44 @@
-"""wall seconds for a fit and its report, beside the model fits that they include"""
+"""CPU seconds for a report at the defaults, beside its main fit"""
 
+import re
 import tempfile
-import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import bnp_ecology as be
 from benchmarks import common
-from bnp_ecology.results import refitting
+
+TIMES_THE_FIT, LEAST_SECONDS = 20, 30
 
 
-def measure(case: str, data: Any, path: Path) -> list[Any]:
-    refit, fitting = refitting.refit, []
+def models() -> Iterator[tuple[str, Any]]:
+    """A main fit with one detection for all is the hard case, since every other form costs more."""
+    plain = be.Homogeneous()
+    dippers = be.read_captures(common.data_file("field/dipper.csv"))
+    sites = be.read_occupancy(common.data_file("field/widewt.csv"))
+    crossbills = be.read_occupancy(common.data_file("field/crossbill.csv"), seasons=9)
+    geese = be.read_captures(common.data_file("field/geese.csv"), states="auto")
+    yield "Wolf CJS", be.cjs_model(be.datasets.wolf_capture_recapture())
+    yield "Wolf occupancy", be.occupancy_model(be.datasets.wolf_occupancy())
+    yield "Dippers, homogeneous, `phi ~ time`", be.cjs_model(dippers, plain, phi="~ time")
+    yield "widewt.csv", be.occupancy_model(sites)
+    yield "Crossbills, homogeneous", be.dynamic_occupancy_model(crossbills, plain)
+    yield "Geese, homogeneous", be.multistate_model(geese, plain)
+    yield "Geese", be.multistate_model(geese)
+    yield "Crossbills", be.dynamic_occupancy_model(crossbills)
 
-    def timed(*arguments: Any) -> Any:
-        start = time.perf_counter()
-        result = refit(*arguments)
-        fitting.append(time.perf_counter() - start)
-        return result
 
-    start = time.perf_counter()
-    fit = common.fit(common.dirichlet_process(data)[0], 1, cores=None)
-    fitting.append(time.perf_counter() - start)
-    with patch.object(refitting, "refit", timed):
-        be.report(fit, path)
-    total = time.perf_counter() - start
-    return [case, len(fitting), sum(fitting), total, total / sum(fitting)]
+def measure(case: str, model: Any, path: Path) -> list[Any]:
+    common.warm_up(model)
+    fit, fitting = common.cpu_seconds(common.fit, model, 1)
+    _, reporting = common.cpu_seconds(be.report, fit, path, cores=1, progressbar=False)
+    left_out = re.findall(r"Not fitted: (.*?)\. The reason", path.read_text(encoding="utf-8"))
+    limit = float(max(LEAST_SECONDS, TIMES_THE_FIT * fitting))
+    return [case, fitting, reporting, limit, "; ".join(left_out) or "None"]
 
 
 def run() -> None:
-    cases = {case: data for case, data in common.cases().items() if case.startswith("Wolf")}
-    cases["dipper.inp"] = be.read_captures(common.data_file("field/dipper.inp"))
-    cases["weta.pao"] = be.read_occupancy(common.data_file("field/weta.pao"))
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "report.html")
-        measure("to warm up", cases["weta.pao"], path)
-        rows = [measure(case, data, path) for case, data in cases.items()]
-    common.print_table(["Case", "Fits", "Seconds fitting", "Seconds in all", "Ratio (target: 3)"], rows)
+        rows = (measure(case, model, Path(folder, "report.html")) for case, model in models())
+        common.print_table(["Case", "Main fit", "Report", "Target", "Fits left out"], rows)
