@@ -162,6 +162,8 @@ class EstimateRows:
         possible = np.isin(self._steps, self._steps[self._used])
         possible &= all(each.by_time or each.by_unit for each in shown)
         for each in shown:
+            # A clock of the unit's own, as its cohort is, rules out the times before it.
+            possible &= each.by_time or each.name not in self._sources[each.source].predictor.design.clocks
             possible &= np.isin(each.codes, each.codes[self._used])
         for source in self._sources:
             possible &= source.predictor.known[source.cells]

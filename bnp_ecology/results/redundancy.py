@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
+from bnp_ecology.data.pooling import pool_rows
 from bnp_ecology.heterogeneity import Homogeneous
 from bnp_ecology.heterogeneity.form import Values
 from bnp_ecology.models.posterior import Posterior
-from bnp_ecology.models.specification import Specification
+from bnp_ecology.models.specification import Specification, stack_draws
 
 _STEP = 1e-4
 # Central differences are good to about the square of the step.
@@ -18,6 +19,7 @@ _FLAT, _MOVES = 1e-7, 1e-4
 _DETECTION = 0.43
 _CELLS_AT_ONCE = 500_000
 _MOST_COORDINATES = 1000
+_SIMULATED = 4000
 
 type Quantity = Callable[[Specification, Values], np.ndarray]
 
@@ -44,7 +46,8 @@ class Redundancy:
             predictor, coefficients = specification.predictors.get(name), f"{name}_coef"
             has_intercept = predictor is not None and predictor.has_intercept
             if not has_intercept and (name not in priors or priors[name].family != "fixed"):
-                self._free[name] = parameter.prior.support, np.eye(self._point[name].size)
+                own = f"{name}_centre" if f"{name}_centre" in self._point else name
+                self._free[own] = parameter.prior.support, np.eye(self._point[own].size)
             if predictor and predictor.terms and priors[coefficients].family != "fixed":
                 directions = predictor.basis.T
                 level = np.zeros(len(predictor.terms))
@@ -69,19 +72,30 @@ class Redundancy:
         with np.errstate(invalid="ignore"):
             return np.nan_to_num((ahead - behind) / (2 * _STEP), posinf=0, neginf=0)
 
+    def _histories(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of the data, and a history for each. Simulated ones stand for what the design could give."""
+        specification, examples = self._specification, self._specification.pool.examples
+        process, rows = specification.process, np.resize(examples, _SIMULATED)
+        inputs = specification.inputs({name: at[None] for name, at in self._point.items()}, rows)
+        y, inputs = stack_draws(specification.histories[rows], inputs)
+        y = process.simulate(np.random.default_rng(0), process.template(y), inputs)
+        distinct = pool_rows(rows, y).examples
+        return np.r_[examples, rows[distinct]], np.vstack([specification.histories[examples], y[distinct]])
+
     @cached_property
     def _flat(self) -> np.ndarray:
         """(direction, coordinate). Each batch of histories can only narrow them, so most are never read."""
         flat = np.eye(self._size if self._size <= _MOST_COORDINATES else 0)
-        specification = self._specification
-        rows = np.random.default_rng(0).permutation(specification.pool.examples)
+        specification, (of_data, histories) = copy(self._specification), self._histories()
+        specification.histories = histories
+        rows = np.random.default_rng(0).permutation(len(histories))
         cost = specification.data.n_occasions * specification.process.relative_cost
         seen = np.zeros((len(flat), 0))
         while len(flat) and len(rows):
             some, rows = np.split(rows, [max(1, _CELLS_AT_ONCE // (len(flat) * cost))])
 
             def log_likelihood(model: Specification, values: Values, some: np.ndarray = some) -> np.ndarray:
-                return model.log_likelihood(model.inputs(values, some), some)[..., 0]
+                return specification.log_likelihood(model.inputs(values, of_data[some]), some)[..., 0]
 
             seen = np.hstack([seen, self._slopes(log_likelihood, flat)])
             directions, sizes, _ = np.linalg.svd(seen, full_matrices=seen.shape[1] < len(seen))

@@ -112,6 +112,14 @@ def test_the_product_for_the_dippers(data_file):
     assert be.estimates(fit, "phi * p")["median"].item() == pytest.approx(0.53, abs=0.015)
 
 
+def test_sparse_cohorts_are_not_taken_for_a_fault_of_the_design(data_file):
+    data = be.read_captures(data_file("field/dipper.inp"))
+    with warnings.catch_warnings(action="ignore"):
+        fit = fitted(be.cjs_homogeneous(data, phi="~ cohort * time", p="~ time"), 50)
+    assert len(be.estimates(fit, "phi")) == 21
+    assert marked(fit, "time") == [["phi", data.occasions[5]]] * 6 + [["p", data.occasions[6]]]
+
+
 def test_survival_across_a_missed_occasion_is_a_product():
     fit = cjs("~ time", change="gap")
     assert marked(fit, "time") == [["phi", "2002"], ["phi", "2003"]]
