@@ -126,7 +126,7 @@ def check_output(arguments: Namespace) -> None:
             taken[target] = f"the file of --{flag}"
 
 
-def _fit_one(arguments: Namespace) -> tuple[Histories, str, xr.DataTree]:
+def fit_one(arguments: Namespace) -> tuple[Histories, str, xr.DataTree]:
     form = form_named(arguments.heterogeneity)
     check_output(arguments)
     data = read_and_tell(arguments)
@@ -142,7 +142,7 @@ def _by_unit(result: xr.DataTree) -> pd.DataFrame:
 
 
 def fit(arguments: Namespace) -> int:
-    data, title, result = _fit_one(arguments)
+    data, title, result = fit_one(arguments)
     if arguments.out is not None:
         save(result, arguments.out)
     table = summary(result).rename_axis("parameter")
@@ -178,18 +178,6 @@ def fit(arguments: Namespace) -> int:
         )
         print(f"WAIC (deviance scale): {', '.join(each)}")
         print_bounded({title: result})
-    return exit_status([result])
-
-
-def report(arguments: Namespace) -> int:
-    # Imported here, so that the other commands do not wait for Matplotlib.
-    from bnp_ecology.reporting import page
-
-    *_, result = _fit_one(arguments)
-    if result.attrs.get("interrupted"):
-        raise KeyboardInterrupt
-    given = {name: getattr(arguments, name) for name in ("draws", "tune", "chains", "cores")}
-    print(page.report(result, arguments.out, **{name: n for name, n in given.items() if n is not None}))
     return exit_status([result])
 
 

@@ -164,7 +164,7 @@ def build_parser() -> ArgumentParser:
         _add_model(compare, process, one_form=False)
 
     for process, report in _for_each_process(
-        commands, "report", "modelling:report", "write an HTML report"
+        commands, "report", "reporting:report", "write an HTML report"
     ).items():
         report.add_argument("--out", required=True, metavar="REPORT.html", help="the page to write")
         _add_model(report, process)
