@@ -64,7 +64,7 @@ def of_detection(findings: Findings) -> list[Picture]:
         captions[mixture.draw_detection] = (
             f"How detection is spread over the {noun}s. A single step would mean that all are alike."
         )
-    if findings.has_headline:
+    if findings.detection_varies and findings.has_headline:
         captions[mixture.draw_ridge] = (
             "Each point is one answer that the data allow. "
             "The harder detection is, the more must have been missed."

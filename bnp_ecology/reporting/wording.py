@@ -13,6 +13,7 @@ from bnp_ecology.results.formatting import number
 from bnp_ecology.results.goodness import LEVEL, misfits
 
 _NAMES = {"median": "the median", "lower": "the lower limit", "upper": "the upper limit"}
+_NAMED_TESTS = ["3.SR", "2.CT"]
 # The checks that unequal detection fails. Alone, they would lay the blame on it whatever else was found.
 _SYMPTOMS = {
     HETEROGENEITY_CHECK: "Some {units} have more detections, and others fewer, than the model predicts.",
@@ -147,16 +148,22 @@ def _on_fit(findings: Findings) -> Judgement:
     )
     if len(undecided := checks.index[~checks["conclusive"]]):
         answer += f" Left out, as unable to tell with these data: {', '.join(undecided)}."
+    if _fails(findings.cjs_tests):
+        return Judgement(question, False, f"{answer} But a test of the data fails: see the next question.")
     return Judgement(question, True, answer)
 
 
+def _fails(tests: pd.DataFrame | None) -> bool:
+    return tests is not None and bool((tests.loc[_NAMED_TESTS, "p_value"] < LEVEL).any())
+
+
 def _on_cjs_tests(tests: pd.DataFrame) -> Judgement:
-    question, named = "Is there transience or trap dependence?", tests.loc[["3.SR", "2.CT"]]
+    question, named = "Is there transience or trap dependence?", tests.loc[_NAMED_TESTS]
     answers = [
         f"Test {name}{f' (p = {number(row.p_value)})' if row.conclusive else ''}: {row.advice}"
         for name, row in named.iterrows()
     ]
-    failed = (named["p_value"] < LEVEL).any()
+    failed = _fails(tests)
     if failed:
         answers.append("These tests are of the data, and fail even if this model already allows for that.")
     return Judgement(question, bool(named["conclusive"].all() and not failed), " ".join(answers))
@@ -186,7 +193,7 @@ def _on_heterogeneity(findings: Findings) -> Judgement | None:
         Evidence.CLEAR: "Yes.",
     }
     effect = (
-        f"Allowing for it changes {'the estimate' if found.matters else 'little'}: the median is "
+        f"Allowing for it changes the median{' little' * (not found.matters)}: it is "
         f"{amount(found.plain)} without it, and {_span(found.others)} with it."
     )
     is_fine = found.evidence is Evidence.NONE or (findings.detection_varies and not found.overdispersed)

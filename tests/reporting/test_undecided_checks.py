@@ -10,7 +10,7 @@ from bnp_ecology.reporting.wording import _on_fit
 def judged(*rows):
     checks = pd.DataFrame(rows, columns=["check", "passed", "conclusive", "reading"]).set_index("check")
     specification = SimpleNamespace(data=SimpleNamespace(unit_noun="site"))
-    return tuple(_on_fit(SimpleNamespace(checks=checks, specification=specification)))[1:]
+    return tuple(_on_fit(SimpleNamespace(checks=checks, cjs_tests=None, specification=specification)))[1:]
 
 
 def test_a_check_that_cannot_tell_is_named_apart():

@@ -39,7 +39,7 @@ def both_forms(quick_fit):
 def test_without_heterogeneity_nothing_says_that_there_is_any(both_forms):
     found = verdicts(findings_of(both_forms(0.5)))
     assert found[DIFFERS].answer.startswith("There is little sign")
-    assert "changes little" in found[DIFFERS].answer
+    assert "changes the median little" in found[DIFFERS].answer
     assert found[BETTER].answer.startswith("Not among the 2")
     assert found[DIFFERS].is_fine
     assert found[BETTER].is_fine
@@ -106,6 +106,16 @@ def test_a_mean_that_is_not_identified_is_not_given_and_the_product_is(quick_fit
         assert absent not in page
     product = tables.estimates(findings)[0].loc["phi * p"]
     assert abs(float(product["mean"]) - 0.8 * 0.6) < 3 * float(product["SD"])
+
+
+def test_transients_keep_the_fit_from_being_called_fine(quick_fit):
+    first = np.arange(600) % 4
+    y = be.simulate_captures(600, 6, phi=0.9, p=0.8, first=first, random_seed=1).y
+    y[:300] = np.arange(6) == first[:300, None]
+    found = verdicts(findings_of(quick_fit(be.cjs_model(be.CaptureData(y), H), 30)))
+    assert "(transience)" in found["Is there transience or trap dependence?"].answer
+    assert not found["Is there transience or trap dependence?"].is_fine
+    assert not found["Does the model fit the data?"].is_fine
 
 
 def test_floors_are_tried_only_where_detection_varies(both_forms):
