@@ -82,6 +82,10 @@ class Prior:
         columns = [np.broadcast_to(number, size).tolist() for number in self.numbers]
         return [Prior(self.family, numbers) for numbers in zip(*columns, strict=True)]
 
+    def value(self, shape: tuple[int, ...] = ()) -> np.ndarray:
+        """Of a fixed parameter."""
+        return np.broadcast_to(self.numbers[0], math.prod(shape)).reshape(shape).astype(float)
+
     def distribution(self, shape: tuple[int, ...] = ()) -> Array:
         """An unnamed PyMC distribution."""
         match self.family, self.numbers:
@@ -111,10 +115,10 @@ class Prior:
 
     def declare(self, name: str, dims: tuple[str, ...] = ()) -> Array:
         """Adds the variable to the model in context."""
-        if self.family == "fixed":
-            return pt.as_tensor(self.numbers[0], dtype="float64")
         model = pm.modelcontext(None)
         shape = tuple(len(model.coords[dim]) for dim in dims)
+        if self.family == "fixed":
+            return pt.as_tensor(self.value(shape))
         given = self.custom.type.shape if self.custom is not None else ()
         if given and given != shape[max(0, len(shape) - len(given)) :]:
             raise DataError(f"the prior for {name!r} has shape {given}, but {name!r} has shape {shape}.")

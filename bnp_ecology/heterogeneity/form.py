@@ -3,14 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from bnp_ecology.heterogeneity.mixing import Atoms, Mixing
 from bnp_ecology.likelihoods.columns import Columns, Slots
+from bnp_ecology.likelihoods.parameters import FREE
 from bnp_ecology.likelihoods.process import Process
-from bnp_ecology.numerics.arrays import Array, is_symbolic, shifted
+from bnp_ecology.numerics.arrays import Array, is_symbolic, namespace, shifted
 from bnp_ecology.priors import UNIFORM, Prior, beta
 from bnp_ecology.references import Reference
 
@@ -18,6 +19,13 @@ FORMS: dict[str, type["Form"]] = {}
 
 # A model's variables by name: PyTensor variables, or arrays with the draws on their first axis.
 type Values = Mapping[str, Array]
+
+
+class Shift(NamedTuple):
+    """What the formula for ``p`` does in each (..., row, occasion)."""
+
+    log_odds: Array
+    fixed: np.ndarray | None = None  # the value for every group, or FREE
 
 
 @dataclass(frozen=True)
@@ -74,7 +82,7 @@ class Form(ABC):
 
     def other_priors(self, priors: Mapping[str, Prior]) -> list[dict[str, Prior]]:
         """The changes that a sensitivity analysis tries."""
-        a, b = priors["p"].numbers[:2] or (1, 1)
+        a, b = priors["p"].numbers[:2] if priors["p"].family == "beta" else (1, 1)
         floors = [beta(a, b, floor) for floor in (0.01, 0.05, 0.1)]
         return [{"p": prior} for prior in (beta(2, 2), beta(0.5, 0.5), *floors)]
 
@@ -116,21 +124,22 @@ class Form(ABC):
         """The form's variables, from the groups that the fast sampler drew."""
         return {}
 
-    def cells(self, values: Values, shift: Array, parameters: Sequence[Array]) -> tuple[Array, Array]:
-        """Detection as (..., row, occasion, group) and weights as (..., row, group).
-
-        ``shift`` is the covariates' effect on logit ``p``, (..., row, occasion), or None.
-        """
+    def cells(self, values: Values, shift: Shift | None, parameters: Sequence[Array]) -> tuple[Array, Array]:
+        """Detection as (..., row, occasion, group) and weights as (..., row, group)."""
         p, weights = self.groups(values)
         return with_shift(p[..., None, None, :], shift), weights[..., None, :]
 
 
-def with_shift(p: Array, shift: Array) -> Array:
-    """(..., row, occasion, group), from groups on the last axis and the covariates' effect, or None."""
+def with_shift(p: Array, shift: Shift | None) -> Array:
+    """(..., row, occasion, group), from groups on the last axis and what the formula does, if anything."""
     if shift is None:
         return p
-    if is_symbolic(p, shift):
-        return shifted(p, shift[..., None])
-    # In odds, so that no exp is taken over the whole array.
-    odds = p * np.exp(np.clip(shift, -600, 600))[..., None]
-    return odds / (odds + (1 - p))
+    if is_symbolic(p, shift.log_odds):
+        p = shifted(p, shift.log_odds[..., None])
+    else:
+        # In odds, so that no exp is taken over the whole array.
+        odds = p * np.exp(np.clip(shift.log_odds, -600, 600))[..., None]
+        p = odds / (odds + (1 - p))
+    if shift.fixed is None:
+        return p
+    return namespace(p).where(shift.fixed[..., None] == FREE, p, shift.fixed[..., None])

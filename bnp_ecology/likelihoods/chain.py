@@ -47,6 +47,11 @@ class HiddenChain(ABC):
         """The labels of the parameters' own dimensions."""
         return {}
 
+    @property
+    def arguments(self) -> tuple[Parameter, ...]:
+        """All that ``at`` holds besides ``p``: the parameters, then any that the formula for p supplies."""
+        return self.parameters
+
     @abstractmethod
     def initial(self, at: Any) -> Sequence[Any]:
         """The chance of each state."""
@@ -78,7 +83,7 @@ class HiddenChain(ABC):
         """With these expressions for the flattened entries of each parameter."""
         values = {
             parameter.name: np.array(entries(parameter), object).reshape(self.shape_of(parameter))[()]
-            for parameter in self.parameters
+            for parameter in self.arguments
         }
         at = SimpleNamespace(**values, p=p, interval=INTERVAL if self.season_intervals else 1)
         initial = self.initial(at) if self.conditions_on_first_capture else [self.initial(at)]
@@ -107,7 +112,7 @@ def _check(chain: HiddenChain, description: Description) -> None:
     """A chance that was left out or mistyped would give wrong numbers without a word."""
     name, states, rng = type(chain).__name__, len(description.emission), np.random.default_rng(0)
     values = {P: 0.37, INTERVAL: 1.3}
-    for parameter in chain.parameters:
+    for parameter in chain.arguments:
         shape = chain.shape_of(parameter)
         coordinates = {symbol(i): rng.normal() for i in range(len(parameter.takes_covariates(shape)))}
         entries = evaluate(parameter.entries(list(coordinates), shape), coordinates, np)

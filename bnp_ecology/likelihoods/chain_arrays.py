@@ -13,7 +13,7 @@ from bnp_ecology.numerics.expressions import Expression, evaluate
 def bound(chain: HiddenChain, parameters: Sequence[Array]) -> dict[Expression, Array]:
     """Each entry of each parameter, as (..., row, step)."""
     values = {INTERVAL: np.array(chain.season_intervals)[None]}
-    for parameter, array in zip(chain.parameters, parameters, strict=True):
+    for parameter, array in zip(chain.arguments, parameters, strict=True):
         entries = (array[..., *index] for index in np.ndindex(chain.shape_of(parameter)))
         values |= dict(zip(chain.symbols(parameter), entries, strict=True))
     return values

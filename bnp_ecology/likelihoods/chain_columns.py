@@ -1,5 +1,7 @@
 """Lays the data of a hidden chain out for its compiled kernels."""
 
+import math
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +13,7 @@ from bnp_ecology.likelihoods.chain import INTERVAL, Description, HiddenChain, Ma
 from bnp_ecology.likelihoods.chain_kernels import Header, Place, Scheduled
 from bnp_ecology.likelihoods.chain_steps import EMIT, MOVE, ODDS, RESCALE, START, Step, Steps, steps_of
 from bnp_ecology.likelihoods.columns import Columns, Read, Slots
-from bnp_ecology.likelihoods.parameters import Parameter
+from bnp_ecology.likelihoods.parameters import P_FIXED, P_SHIFT, Parameter
 from bnp_ecology.numerics.expressions import (
     Expression,
     Term,
@@ -27,6 +29,7 @@ from bnp_ecology.numerics.lanes import LANES
 _EMISSIONS_BETWEEN_RESCALING = 16
 # Counting a season's codes takes a log and an exp, which cost as much as this many visits.
 _VISITS_WORTH_COUNTING = 6
+_FIXED = "fixed"
 _END_OF_PLACES = len(Header._fields) + len((START, EMIT, MOVE, RESCALE)) * len(Place._fields)
 
 
@@ -36,15 +39,28 @@ class _Planned(NamedTuple):
     data: np.ndarray  # (row, history)
 
 
+def _coordinates(name: str, count: int, is_fixed: bool = False) -> list[Expression]:
+    return [symbol(name, i, *[_FIXED] * is_fixed) for i in range(count)]
+
+
 def _in_coordinates(chain: HiddenChain, slots: Slots) -> Description:
-    def entries(parameter: Parameter) -> list[Term]:
-        shape = chain.shape_of(parameter)
-        return parameter.entries(
-            [symbol(parameter.name, i) for i in range(len(parameter.takes_covariates(shape)))], shape
-        )
+    def with_fixed(name: str, free: list[Term]) -> list[Term]:
+        if name not in slots.varying or not slots.varying[name].has_fixed:
+            return free
+        return slots.varying[name].parameter.entries_with_fixed(free, _coordinates(name, len(free), True))
+
+    def entries(parameter: Parameter) -> Sequence[Term]:
+        name, shape = parameter.name, chain.shape_of(parameter)
+        if name in (P_SHIFT, P_FIXED):
+            return _coordinates("p", math.prod(shape), name == P_FIXED)
+        parameter = slots.varying[name].parameter if name in slots.varying else parameter
+        coordinates = _coordinates(name, len(parameter.takes_covariates(shape)))
+        return with_fixed(name, parameter.entries(coordinates, shape))
 
     chain.description  # noqa: B018 (checks it)
-    return chain.described(entries, chance(ODDS * symbol("p", 0).exp() if "p" in slots.varying else ODDS))
+    if "p" not in slots.varying or slots.varying["p"].parameter.dims:
+        return chain.described(entries, chance(ODDS))
+    return chain.described(entries, *with_fixed("p", [chance(ODDS * symbol("p", 0).exp())]))
 
 
 def _can_happen(matrix: Matrix) -> np.ndarray:
@@ -134,9 +150,11 @@ class _Inputs:
         block, time, lane = (axis.ravel() for axis in np.indices((len(blocks.examples), times, LANES)))
         width, end_of_eta = LANES * len(step.inputs), sum(len(read.rows) for read in self.reads)
         for node in step.coordinates:
-            name, coordinate = node.operands[0]
+            name, coordinate, *role = node.operands[0]
             known = np.array(self.chain.season_intervals)[time] if node is INTERVAL else None
-            self.reads.append(Read(name, coordinate, blocks.examples[block] * LANES + lane, time, known))
+            self.reads.append(
+                Read(name, coordinate, blocks.examples[block] * LANES + lane, time, known, bool(role))
+            )
         vector_stride, input_stride = (LANES, self.histories) if is_outer else (width, LANES)
         in_shape = _END_OF_PLACES + len(self.places) * len(blocks.inverse)
         vectors = len(blocks.examples) * times
@@ -158,6 +176,8 @@ def columns(chain: HiddenChain, y: np.ndarray, slots: Slots) -> Columns:
     description, sizes = _in_coordinates(chain, slots), chain.visits_by_season(y.shape[1])
     emitting = symbols_in(cell for row in description.emission for cell in row)
     counted = sum(sizes) > _VISITS_WORTH_COUNTING * len(sizes) and not _varies_in_time(emitting, slots)
+    # Counting takes the log of each chance, and a fixed one may be 0.
+    counted &= not any(_FIXED in node.operands[0] for node in emitting)
     steps = steps_of(description, chain.conditions_on_first_capture, counted)
     plan, inputs = _plan(chain, description, y, counted), _Inputs(chain, steps, slots, y)
 

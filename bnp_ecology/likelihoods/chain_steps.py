@@ -60,6 +60,10 @@ class Steps(NamedTuple):
 def _step(outputs: Sequence[Term], states: int, data_rows: int, twos: Term = 0.0) -> Step:
     nodes = ancestors([*outputs, twos])
     own = depending_on(nodes, [LOG_ODDS, *beta(states), *data(data_rows)])
+    # The outcome of a test is no number, so it is made where it is used.
+    own |= {
+        node for node in nodes if node.operation == "equal" and any(node in user.operands for user in own)
+    }
     shared = (term for node in nodes if node in own for term in node.operands)
     inputs = dict.fromkeys(term for term in shared if isinstance(term, Expression) and term not in own)
     return Step(tuple(outputs), twos, data_rows, tuple(inputs))

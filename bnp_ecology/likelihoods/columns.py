@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import float64, int64
 
+from bnp_ecology.likelihoods.parameters import Parameter
+
 _WHOLES, _VECTOR, _MATRIX = int64[::1], float64[::1], float64[:, ::1]
 # prepare(shape, table, eta, work, outer_only) fills ``work`` from the linear predictors ``eta``.
 PREPARE = (_WHOLES, _MATRIX, _VECTOR, _MATRIX, int64)
@@ -31,6 +33,8 @@ class Variation(NamedTuple):
 
     patterns: np.ndarray  # a number that histories share if their covariates are the same
     by_step: bool
+    parameter: Parameter  # as the formula has it
+    has_fixed: bool
 
 
 class Slots(NamedTuple):
@@ -46,6 +50,7 @@ class Read(NamedTuple):
     rows: np.ndarray
     steps: np.ndarray
     known: np.ndarray | None = None  # values that the data fix, in place of a parameter
+    is_fixed: bool = False  # if so, it is the value that a formula fixes that entry at, or FREE
 
 
 class Columns(NamedTuple):

@@ -32,7 +32,7 @@ class _HistoryDraw:
 
     def inputs(self, arrays: Sequence[Array], rows: Array) -> Inputs:
         weights, p, *rest = (array if _is_shared(array) else array[rows] for array in arrays)
-        count = len(self.process.parameters)
+        count = len(self.process.arguments)
         return Inputs(rest[:count], p, weights, *rest[count:])
 
     def __call__(self, rng: np.random.Generator, template: Array, rows: Array, *arrays: Array) -> np.ndarray:
@@ -93,7 +93,7 @@ def _log_probability(
     mixed = pt.logsumexp(by_group + pt.log(pt.maximum(inputs.weights, SMALLEST_WEIGHT)), axis=1)
     probabilities = [inputs.weights, inputs.p] + [
         array
-        for array, parameter in zip(inputs.parameters, process.parameters, strict=True)
+        for array, parameter in zip(inputs.parameters, process.arguments, strict=True)
         if parameter.prior.support != "real"
     ]
     return check_parameters(

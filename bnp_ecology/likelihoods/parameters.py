@@ -2,22 +2,29 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bnp_ecology.numerics import arrays
 from bnp_ecology.numerics.arrays import Array
-from bnp_ecology.numerics.expressions import Term, chance, exp
+from bnp_ecology.numerics.expressions import Term, chance, exp, where_equal
 from bnp_ecology.priors import UNIFORM, Prior, beta
 
 _NORMAL, _FLAT_DIRICHLET = Prior("normal", (0.0, 1.5)), Prior("dirichlet", (1.0,))
+# In place of the value of a cell that is not fixed.
+FREE = -1.0
+# Where the formula for p names a state: what it adds to the log-odds in each, and the values that it fixes.
+P_SHIFT, P_FIXED = "p_shift", "p_fixed"
+_TINY = 1e-300
 
 
 @dataclass(frozen=True)
 class Parameter:
     """A probability, or one for each entry of its ``dims``. Covariates add to the log-odds."""
 
+    adds_to_one: ClassVar[bool] = False  # along its last dimension
     name: str
     meaning: str
     prior: Prior = UNIFORM
@@ -26,14 +33,29 @@ class Parameter:
     steps: tuple[int, ...] = ()
     # The units that it acts on, if not all do. Its mean is then weighted by ``Process.at_risk``.
     among: str = ""
+    tied: bool = False  # whether one value serves all its entries, before the covariates
+
+    def by_entry(self, tied: bool) -> "Parameter":
+        """As it is under a formula that tells its entries apart, ties them, or fixes some."""
+        return replace(self, tied=tied)
 
     def shifted(self, base: Array, shift: Array) -> Array:
-        """The parameter as (..., row, step, *dims), with the covariates' effect (..., row, step) added."""
-        return arrays.shifted(base, shift[..., *[None] * len(self.dims)])
+        """With the covariates' effect added. Both broadcast to (..., row, step, *dims)."""
+        return arrays.shifted(base, shift)
+
+    def with_fixed(self, values: Array, fixed: np.ndarray) -> Array:
+        return arrays.namespace(values).where(fixed == FREE, values, fixed)
+
+    def entries_with_fixed(self, entries: Sequence[Term], fixed: Sequence[Any]) -> list[Term]:
+        return [where_equal(value, FREE, entry, value) for entry, value in zip(entries, fixed, strict=True)]
+
+    def coordinates_of(self, value: np.ndarray) -> np.ndarray:
+        """The inverse of ``entries``."""
+        return arrays.logit(value.ravel())
 
     def coordinate_priors(self, prior: Prior, shape: tuple[int, ...]) -> list[Prior]:
         """The fast sampler moves unconstrained numbers, which have these independent priors."""
-        return prior.entries(math.prod(shape))
+        return prior.entries(1 if self.tied else math.prod(shape))
 
     def takes_covariates(self, shape: tuple[int, ...]) -> list[bool]:
         """For each coordinate, whether the covariates' effect is added to it."""
@@ -51,7 +73,10 @@ class Real(Parameter):
     prior: Prior = _NORMAL
 
     def shifted(self, base: Array, shift: Array) -> Array:
-        return base + shift[..., *[None] * len(self.dims)]
+        return base + shift
+
+    def coordinates_of(self, value: np.ndarray) -> np.ndarray:
+        return value.ravel()
 
     def entries(self, coordinates: Sequence[Term], shape: tuple[int, ...]) -> list[Term]:
         return list(coordinates)
@@ -61,13 +86,24 @@ class Real(Parameter):
 class Movement(Parameter):
     """A square matrix whose rows add to 1. Covariates change the odds of leaving, not where leavers go."""
 
+    adds_to_one = True
     prior: Prior = _FLAT_DIRICHLET
 
+    def by_entry(self, tied: bool) -> Parameter:
+        return _Weights(
+            self.name, self.meaning, UNIFORM if tied else self.prior, self.dims, self.steps, tied=tied
+        )
+
     def shifted(self, base: Array, shift: Array) -> Array:
-        xp = arrays.namespace(base, shift)
-        states = base.type.shape[-1] if arrays.is_symbolic(base) else base.shape[-1]
-        weights = base * xp.exp(shift[..., None, None] * (1 - np.eye(states)))
-        return weights / weights.sum(axis=-1, keepdims=True)
+        return _reweighed(base, shift)
+
+    def coordinates_of(self, value: np.ndarray) -> np.ndarray:
+        chances = []
+        for state, row in enumerate(value):
+            others = np.delete(row, state)
+            left = others[::-1].cumsum()[::-1]
+            chances += [min(left[0], 1), *(others / np.maximum(left, _TINY))[:-1]]
+        return arrays.logit(np.array(chances))
 
     def coordinate_priors(self, prior: Prior, shape: tuple[int, ...]) -> list[Prior]:
         # A Dirichlet row is a Beta chance of leaving, and then a Beta share for each other state in turn.
@@ -92,3 +128,58 @@ class Movement(Parameter):
             row.insert(state, 1 - leaves)
             matrix += row
         return matrix
+
+
+@dataclass(frozen=True)
+class _Weights(Parameter):
+    """Movement with a log weight for each move, to which covariates add. Gamma weights make rows Dirichlet.
+
+    If tied, its one value is the chance of leaving, and leavers go to each other state alike.
+    """
+
+    adds_to_one = True
+
+    def shifted(self, base: Array, shift: Array) -> Array:
+        if self.tied:
+            stays = np.eye(_last_length(shift))
+            base = stays * (1 - base) + (1 - stays) * base / (len(stays) - 1)
+        return _reweighed(base, shift)
+
+    def with_fixed(self, values: Array, fixed: np.ndarray) -> Array:
+        """The free moves of a row share what its fixed ones leave."""
+        free, given = values * (fixed == FREE), np.maximum(fixed, 0)
+        left = np.maximum(1 - given.sum(axis=-1, keepdims=True), 0)
+        is_full = (fixed != FREE).all(axis=-1, keepdims=True)
+        return super().with_fixed(free * left / (free.sum(axis=-1, keepdims=True) + is_full), fixed)
+
+    def entries_with_fixed(self, entries: Sequence[Term], fixed: Sequence[Any]) -> list[Term]:
+        states, matrix = math.isqrt(len(entries)), []
+        for row in (slice(start, start + states) for start in range(0, len(entries), states)):
+            cells = list(zip(entries[row], fixed[row], strict=True))
+            left = 1 - sum(where_equal(value, FREE, 0.0, value) for _, value in cells)
+            free = sum(where_equal(value, FREE, entry, 0.0) for entry, value in cells)
+            matrix += [entry * (left / (free + _TINY**0.4)) for entry, _ in cells]
+        return super().entries_with_fixed(matrix, fixed)
+
+    def coordinate_priors(self, prior: Prior, shape: tuple[int, ...]) -> list[Prior]:
+        return [prior] if self.tied else [Prior("gamma", (prior.numbers[0], 1.0))] * math.prod(shape)
+
+    def takes_covariates(self, shape: tuple[int, ...]) -> list[bool]:
+        return (np.eye(shape[0]) == 0).ravel().tolist()
+
+    def entries(self, coordinates: Sequence[Term], shape: tuple[int, ...]) -> list[Term]:
+        states, matrix = shape[0], []
+        for state in range(states):
+            weights = [exp(each) for each in coordinates[state * states : (state + 1) * states]]
+            weights[state] = states - 1.0 if self.tied else weights[state]
+            matrix += [weight / sum(weights) for weight in weights]
+        return matrix
+
+
+def _last_length(array: Array) -> int:
+    return (array.type.shape if arrays.is_symbolic(array) else array.shape)[-1]
+
+
+def _reweighed(movement: Array, shift: Array) -> Array:
+    weights = movement * arrays.namespace(shift).exp(shift * (1 - np.eye(_last_length(movement))))
+    return weights / weights.sum(axis=-1, keepdims=True)

@@ -56,7 +56,7 @@ class Naive(NamedTuple):
 class Inputs(NamedTuple):
     """Everything that a history depends on. An axis of length 1 serves all rows, or all steps."""
 
-    parameters: Sequence[Array]  # each (row, step, ...), in the order of Process.parameters
+    parameters: Sequence[Array]  # each (row, step, ...), in the order of Process.arguments
     p: Array  # (row, occasion, group)
     weights: Array  # (row, group)
     p_after_capture: Array = None  # like p, where a capture changes the next occasion's detection
@@ -72,6 +72,7 @@ class Process(HiddenChain):
     # What being present is called, and its dimensions. With a second, it is also given by state.
     latent: ClassVar[tuple[str, tuple[str, ...]]] = ("occupied", ())
     detection_dims: ClassVar[tuple[str, ...]] = ()  # what p varies by within a group, besides covariates
+    detection_offset: ClassVar[str] = ""  # the parameter that gives each of those a level of its own
     derived: ClassVar[dict[str, Derived]] = {}
     axis_labels: ClassVar[dict[str, str]] = {}  # where a parameter's name is not enough for a figure
     references: ClassVar[tuple[Reference, ...]] = ()  # whom a report's methods cite for it
@@ -182,6 +183,10 @@ class Process(HiddenChain):
             return p
         rows = chain_arrays.emissions(self, parameters, p, np)
         return np.stack(np.broadcast_arrays(*(sum(rows[state][1:]) for state in self.present)), axis=-2)
+
+    def with_p_by_entry(self) -> Self:
+        """With ``detection_dims``: the process whose ``arguments`` end in ``P_SHIFT`` and ``P_FIXED``."""
+        raise NotImplementedError
 
     def expectations(self, parameters: Sequence[Array]) -> Array:
         """(..., row, quantity): what ``derive`` needs the mean over the units of."""

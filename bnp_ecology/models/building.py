@@ -14,6 +14,7 @@ from bnp_ecology.likelihoods.distribution import histories_rv
 from bnp_ecology.likelihoods.process import Inputs
 from bnp_ecology.models.confounding import confounded
 from bnp_ecology.models.graphs import same_graphs
+from bnp_ecology.models.possibility import check_histories_can_happen
 from bnp_ecology.models.reobserved import reobserved
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.numerics.arrays import Array
@@ -50,6 +51,7 @@ def build(specification: Specification, for_user: bool = True) -> pm.Model:
     process, form, priors = specification.process, specification.form, specification.priors
     for remark in specification.data._remarks():
         _log.info(remark)
+    check_histories_can_happen(specification)
     warn(specification.doubts, DataWarning)
     warn(confounded(specification), IdentifiabilityWarning)
     if specification.is_tallied and form.labels:
@@ -63,13 +65,18 @@ def build(specification: Specification, for_user: bool = True) -> pm.Model:
         values: dict[str, Array] = {}
         for parameter in process.parameters:
             predictor = specification.predictors.get(parameter.name)
-            if predictor is None or not predictor.has_intercept:
+            if predictor is None or not predictor.is_centred:
                 values[parameter.name] = priors[parameter.name].declare(parameter.name, parameter.dims)
         for predictor in specification.predictors.values():
             values |= predictor.declare(priors)
         for name, value in specification.derived(values).items():
             pm.Deterministic(name, value, dims=process.derived[name].dim if value.ndim else None)
         values |= form.declare(priors)
+        for name in specification.fixed:
+            dims = specification.parameters[name].dims if name in specification.parameters else ()
+            pm.Deterministic(name, values[name], dims=dims or None)
+        if not model.free_RVs:
+            raise DataError("every parameter of this model is fixed, so there is nothing to estimate.")
         rows = specification.pool.inverse if specification.is_tallied else specification.unit_index
         if form.labels:
             inputs = _inputs_given_labels(specification, values, values[form.labels])

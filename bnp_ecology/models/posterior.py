@@ -108,9 +108,7 @@ class Posterior:
 
     def groups_at_average(self) -> tuple[np.ndarray, np.ndarray]:
         """Each group's detection at the average covariates, and its weight, as (draw, group)."""
-        parameters = self.specification.average_parameters(self.values)
-        p, weights = self.specification.form.cells(self.values, None, parameters)
-        return p[:, 0, 0], weights[:, 0]
+        return self.specification.groups_at_average(self.values)
 
     def with_variable(self, name: str, values: np.ndarray) -> "Posterior":
         """With one of the form's variables added or replaced, from its chains end to end."""

@@ -11,13 +11,13 @@ import xarray as xr
 from bnp_ecology.data import Histories
 from bnp_ecology.data.pooling import Pool, pool_rows
 from bnp_ecology.errors import DataError
-from bnp_ecology.heterogeneity.form import Form, Values, with_shift
-from bnp_ecology.likelihoods.parameters import Parameter
+from bnp_ecology.heterogeneity.form import Form, Shift, Values, with_shift
+from bnp_ecology.likelihoods.parameters import FREE, Parameter
 from bnp_ecology.likelihoods.process import Inputs, Process, detection_given_history
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.predictor import WHITENED, Cells, Predictor
-from bnp_ecology.models.user_priors import as_prior
-from bnp_ecology.numerics.arrays import Array, expit, is_symbolic
+from bnp_ecology.models.user_priors import are_numbers, as_prior, fixed_at
+from bnp_ecology.numerics.arrays import Array, is_symbolic, namespace
 from bnp_ecology.priors import Prior
 
 _ROWS_AT_ONCE = 20
@@ -50,14 +50,28 @@ class Specification:
         self.parameters = {parameter.name: parameter for parameter in (*self.process.parameters, detection)}
         self.formulas = {name: text for name, text in (formulas or {}).items() if text is not None}
         self.doubts: list[str] = []  # what a formula may not mean
-        self.predictors = {name: found for name in self.formulas if (found := self._predictor(name))}
+        predictors = {name: self._predictor(name) for name in self.formulas}
+        self.predictors = {name: found for name, found in predictors.items() if not found.is_empty}
+        self.parameters |= {name: found.parameter for name, found in self.predictors.items()}
+        if self.parameters["p"].dims:
+            self.process = self.process.with_p_by_entry()
 
-        defaults = {parameter.name: parameter.prior for parameter in self.process.parameters} | form.priors
+        defaults = {
+            parameter.name: self.parameters[parameter.name].prior for parameter in self.process.parameters
+        }
+        defaults |= form.priors
+        if "p" in predictors and predictors["p"].design.syntax.tied:
+            defaults[self.process.detection_offset] = Prior("fixed", (0.0,))
         for predictor in self.predictors.values():
             defaults |= predictor.priors
         self.priors = defaults | {
             name: self._checked_prior(name, given, defaults) for name, given in (priors or {}).items()
         }
+        # The variables that a number in the priors fixes. A fixed alpha is a setting of its form.
+        self.fixed = [
+            name for name, prior in self.priors.items() if prior.family == "fixed" and name != "alpha"
+        ]
+        self._check_fixed(form)
         for name, predictor in self.predictors.items():
             predictor.adopt(self.priors)
             if (
@@ -73,25 +87,40 @@ class Specification:
     def _checked_prior(self, name: str, given: Any, defaults: Mapping[str, Prior]) -> Prior:
         if name not in defaults:
             raise DataError(f"this model has no prior named {name!r}. It has {', '.join(defaults)}.")
-        support, dims = defaults[name].support, self._dims.get(name, ())
+        default = self.parameters[name].prior if name in self.parameters else defaults[name]
+        support, dims = default.support, self._dims.get(name, ())
+        if support != "correlation" and are_numbers(given):
+            return fixed_at(given, name, support, [self.coords[dim] for dim in dims])
         is_real_vector = support == "real" and len(dims) == 1
         return as_prior(given, name, support, self.coords.get(dims[0], ()) if is_real_vector else ())
 
-    def _predictor(self, name: str) -> Predictor | None:
+    def _check_fixed(self, form: Form) -> None:
+        for name in self.fixed:
+            if name in self.predictors:
+                raise DataError(
+                    f"{name} has both a formula and a number that fixes it. Give one of them. To fix some "
+                    "cells only, add a term such as fixed(1, time == 7) to the formula."
+                )
+            if name in form.dims:
+                raise DataError(
+                    f"a fixed {name} is the same for all {self.data.unit_noun}s, so it does not go with the "
+                    f"form {form.title}. Use be.Homogeneous() (--model homogeneous)."
+                )
+
+    def _predictor(self, name: str) -> Predictor:
         if name not in self.parameters:
             raise DataError(
                 f"the {self.process.title} model takes formulas for {', '.join(self.parameters)}, not {name}."
             )
-        parameter = self.parameters[name]
         predictor = Predictor(
-            Design(self.formulas[name], parameter, self.data, self.process, self.uses(name)), parameter
+            Design(self.formulas[name], self.parameters[name], self.data, self.process, self.uses(name))
         )
         if predictor.by_step and not self.data._knows_order():
             raise DataError(
                 f"{name} cannot change between visits: counts of detections do not say on which they fell."
             )
         self.doubts += predictor.design.doubts
-        return None if predictor.is_empty else predictor
+        return predictor
 
     @property
     def why_not_replicable(self) -> str:
@@ -193,7 +222,7 @@ class Specification:
         for name, predictor in self.predictors.items():
             if name in meanings:
                 averaged = f", averaged over the {predictor.among or 'data'}"
-                meanings[name] += averaged if predictor.has_intercept else ", at average covariates"
+                meanings[name] += averaged if predictor.is_centred else ", at average covariates"
             meanings |= predictor.meanings
         return {name: meanings[name] for name in self.reported}
 
@@ -229,21 +258,22 @@ class Specification:
             }
         )
 
-    def value_given(self, name: str, values: Values, predicted: Array | None) -> Array:
-        """A shared parameter as (..., row, step, *dims), from its linear predictor if it has one."""
-        parameter = self.parameters[name]
-        if predicted is not None and self.predictors[name].has_intercept:
-            return expit(predicted)
-        base = values[name][..., None, None, *[slice(None)] * len(parameter.dims)]
-        return base if predicted is None else parameter.shifted(base, predicted)
+    def _constant(self, name: str, values: Values, axes: int) -> Array:
+        return values[name][..., *[None] * axes, *[slice(None)] * len(self.parameters[name].dims)]
 
     def real_values(self, name: str, values: Values, cells: Cells | None, predicted: Array | None) -> Array:
         """A parameter as (draw, cell, *dims), from its linear predictor there. ``p`` is the groups' mean."""
-        predicted = None if predicted is None else predicted[:, :, None]
         if name != "p":
-            return self.value_given(name, values, predicted)[:, :, 0]
-        parameters = self.average_parameters(values)
-        p, weights = self.form.cells(values, predicted, parameters)
+            if cells is None:
+                return self._constant(name, values, 1)
+            return self.predictors[name].value(values, predicted, cells)
+        parameters, shift = self._averages(values), None
+        if cells is not None:
+            one_step = np.s_[..., None, :] if self.parameters["p"].dims else np.s_[..., None]
+            fixed = None if cells.fixed is None else cells.fixed[one_step]
+            supplied, shift = self._acting_on_p(values, Shift(np.asarray(predicted)[one_step], fixed))
+            parameters += supplied
+        p, weights = self.form.cells(values, shift, parameters)
         p = self.process.detection(p, parameters)[:, :, 0]
         return np.einsum("dc...k,dck->dc...", p, np.broadcast_to(weights, (*p.shape[:2], p.shape[-1])))
 
@@ -251,22 +281,45 @@ class Specification:
         """What a parameter differs by, besides its covariates."""
         return self.process.detection_dims if name == "p" else self.parameters[name].dims
 
-    def average_parameters(self, values: Values) -> list[Array]:
-        """The shared parameters as one row and one step."""
-        return [self.value_given(parameter.name, values, None) for parameter in self.process.parameters]
+    def _averages(self, values: Values) -> list[Array]:
+        return [self._constant(parameter.name, values, 2) for parameter in self.process.parameters]
 
-    def _predicted(
-        self, name: str, values: Values, rows: np.ndarray, index: np.ndarray | None = None
-    ) -> Array | None:
-        if (predictor := self.predictors.get(name)) is None:
-            return None
-        return predictor.evaluate(
-            values, predictor.cells(self.index_of(predictor.design.index if index is None else index, rows))
-        )
+    def groups_at_average(self, values: Values) -> tuple[Array, Array]:
+        """Each group's detection at the average covariates, and its weight, on the last axis."""
+        p, weights = self.form.cells(values, None, self._averages(values))
+        return p[..., 0, 0, :], weights[..., 0, :]
+
+    def _cells(self, name: str, rows: np.ndarray, index: np.ndarray | None = None) -> Cells:
+        predictor = self.predictors[name]
+        return predictor.cells(self.index_of(predictor.design.index if index is None else index, rows))
+
+    def fixed_in(self, name: str, rows: np.ndarray) -> np.ndarray | None:
+        """(row, step, *dims): what the formula fixes a parameter at, or FREE. None if it fixes nothing."""
+        return self._cells(name, rows).fixed if name in self.predictors else None
 
     def _shared(self, values: Values, rows: np.ndarray) -> list[Array]:
-        names = [parameter.name for parameter in self.process.parameters]
-        return [self.value_given(name, values, self._predicted(name, values, rows)) for name in names]
+        """The shared parameters, each as (..., row, step, *dims)."""
+        found = []
+        for name in (parameter.name for parameter in self.process.parameters):
+            if (predictor := self.predictors.get(name)) is None:
+                found.append(self._constant(name, values, 2))
+            else:
+                cells = self._cells(name, rows)
+                found.append(predictor.value(values, predictor.evaluate(values, cells), cells))
+        return found
+
+    def _acting_on_p(self, values: Values, shift: Shift) -> tuple[list[Array], Shift | None]:
+        """A formula that names the states acts through the process, and any other on the groups."""
+        if not self.parameters["p"].dims:
+            return [], shift
+        offset = values[self.process.detection_offset]
+        zero = namespace(offset).zeros_like(offset[..., None, None, :1])
+        fixed = (
+            np.full((1, 1, *self.predictors["p"].design.entries.shape), FREE)
+            if shift.fixed is None
+            else shift.fixed
+        )
+        return [shift.log_odds + zero, fixed + zero], None
 
     def derived(self, values: Values) -> dict[str, Array]:
         """What follows from the variables of several parameters, or from the course of the process."""
@@ -319,8 +372,15 @@ class Specification:
         With ``own_p`` as (..., row, group), each row has those groups in place of the form's.
         """
         parameters = self._shared(values, rows)
-        indices: list[Any] = self.predictors["p"].design.index_by_trap if "p" in self.predictors else []
-        shifts = [self._predicted("p", values, rows, index) for index in indices or [None]]
+        shifts: list[Any] = [None]
+        if predictor := self.predictors.get("p"):
+            versions = [
+                self._cells("p", rows, index)
+                for index in predictor.design.index_by_trap or [predictor.design.index]
+            ]
+            first, *others = (Shift(predictor.evaluate(values, cells), cells.fixed) for cells in versions)
+            supplied, shift = self._acting_on_p(values, first)
+            parameters, shifts = parameters + supplied, [shift, *others]
         if own_p is None:
             (p, weights), *after_capture = (self.form.cells(values, shift, parameters) for shift in shifts)
         else:

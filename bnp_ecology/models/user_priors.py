@@ -1,9 +1,11 @@
 """Describes the PyMC distributions that a user puts in ``priors=``, and checks that they suit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors
@@ -25,14 +27,10 @@ def as_prior(given: Any, name: str, support: Support, entries: Sequence[str] = (
         return given
     if support == "correlation":
         return _lkj(given, name)
-    if isinstance(given, int | float) and name == "alpha":
-        if not 0 < given < np.inf:
-            raise DataError(f"a fixed alpha must be a positive number, not {given}.")
-        return Prior("fixed", (float(given),))
     if not _is_distribution(given):
         raise DataError(
             f"the prior for {name!r} must be an unnamed PyMC distribution, such as pm.Beta.dist(2, 2), "
-            f"not {given!r}."
+            f"or a number that fixes it, not {given!r}."
         )
     known = _recognised(given, len(entries))
     # Equal values stand for one, however many there are.
@@ -50,6 +48,56 @@ def as_prior(given: Any, name: str, support: Support, entries: Sequence[str] = (
             return known
     _check_support(given, name, support)
     return Prior("custom", text=given.owner.op._print_name[0] + " (the user's own)", custom=given)
+
+
+def are_numbers(given: Any) -> bool:
+    if isinstance(given, Mapping):
+        return bool(given) and all(map(are_numbers, given.values()))
+    if isinstance(given, pd.Series | pd.DataFrame):
+        given = given.to_numpy()
+    if isinstance(given, list | tuple):
+        return bool(given) and all(map(are_numbers, given))
+    return isinstance(given, Real | np.ndarray) and np.asarray(given).dtype.kind in "iuf"
+
+
+def fixed_at(given: Any, name: str, support: Support, labels: Sequence[Sequence[str]]) -> Prior:
+    """``labels`` are those of each of the parameter's dimensions."""
+    if name.endswith("_coef"):
+        raise DataError(
+            f"to fix a coefficient, write its term in the formula as offset(0.5 * x), and leave out {name}."
+        )
+    shape, values = tuple(map(len, labels)), _by_label(given, name, labels)
+    if values.shape != shape and (values.ndim or support == "simplex"):
+        wanted = f"an array of shape {shape}" if shape else "one number"
+        raise DataError(f"to fix {name}, give {wanted}. It was given the shape {values.shape}.")
+    lower, upper = _BOUNDS[support]
+    if support == "positive" and not (np.isfinite(values) & (values > 0)).all():
+        raise DataError(f"a fixed {name} must be a positive number, not {given}.")
+    if not (np.isfinite(values) & (lower <= values) & (values <= upper)).all():
+        raise DataError(f"a fixed {name} must lie between {lower} and {upper}, but is {values.tolist()}.")
+    if support == "simplex" and not np.allclose(values.sum(axis=-1), 1, atol=1e-9, rtol=0):
+        raise DataError(
+            f"a fixed {name} must add to 1 in each row, but adds to {values.sum(axis=-1).tolist()}."
+        )
+    return Prior("fixed", (tuple(values.ravel().tolist()) if values.ndim else float(values),))
+
+
+def _by_label(given: Any, name: str, labels: Sequence[Sequence[str]]) -> np.ndarray:
+    if isinstance(given, pd.DataFrame):
+        given = given.to_dict("index")
+    if isinstance(given, Mapping | pd.Series):
+        named = {str(label): value for label, value in given.items()}
+        if not labels or sorted(named) != sorted(labels[0]):
+            raise DataError(
+                f"{name} is fixed for {', '.join(named)}, but a number in priors= fixes the whole of it"
+                f"{f' ({", ".join(labels[0])})' if labels else ''}. "
+                "For some cells only, add a term such as fixed(1, time == 7) to its formula."
+            )
+        given = [_by_label(named[label], name, labels[1:]) for label in labels[0]]
+    try:
+        return np.asarray(given, float)
+    except ValueError:
+        raise DataError(f"the rows that fix {name} differ in length.") from None
 
 
 def _is_distribution(given: Any) -> bool:

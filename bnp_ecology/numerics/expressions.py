@@ -181,7 +181,8 @@ def evaluate(outputs: Sequence[Term], values: Mapping[Expression, Any], xp: Any)
     found = dict(values)
     for node in ancestors(outputs, values):
         if node not in found:
-            function = _OPERATORS.get(node.operation) or getattr(xp, node.operation)
+            name = "eq" if node.operation == "equal" and hasattr(xp, "eq") else node.operation  # in PyTensor
+            function = _OPERATORS.get(name) or getattr(xp, name)
             found[node] = function(*(found.get(term, term) for term in node.operands))
     return [found[term] if isinstance(term, Expression) else term for term in outputs]
 

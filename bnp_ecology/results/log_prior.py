@@ -18,7 +18,7 @@ def chosen_priors(specification: Specification) -> dict[str, Prior]:
     chosen = {
         parameter.name: priors[parameter.name]
         for parameter in specification.process.parameters
-        if not (parameter.name in predictors and predictors[parameter.name].has_intercept)
+        if not (parameter.name in predictors and predictors[parameter.name].is_centred)
     }
     chosen |= {name: priors[name] for name in specification.form.priors}
     for predictor in predictors.values():

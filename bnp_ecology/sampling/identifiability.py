@@ -88,6 +88,8 @@ def needs_a_bound(posterior: Posterior) -> bool:
 
 def cautions_about(posterior: Posterior) -> list[str]:
     specification = posterior.specification
+    if specification.process.headline in specification.fixed:
+        return []
     if reason := _sparse_data(specification):
         return [
             f"{reason}, so the prior decides {specification.process.headline}. "

@@ -1,6 +1,7 @@
 """A formula's design matrix on the data, and on new rows."""
 
 import warnings
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +12,16 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 from bnp_ecology.data import Histories
 from bnp_ecology.data.pooling import pool_rows
 from bnp_ecology.errors import DataError
-from bnp_ecology.likelihoods.parameters import Parameter
+from bnp_ecology.likelihoods.parameters import FREE, Parameter
 from bnp_ecology.likelihoods.process import TRAP, Process
 from bnp_ecology.models.formulas import checks
+from bnp_ecology.models.formulas.arithmetic import Expression
 from bnp_ecology.models.formulas.covariates import Variable, lookup
+from bnp_ecology.models.formulas.entries import Entries
 from bnp_ecology.models.formulas.evaluation import Evaluator
 from bnp_ecology.models.formulas.released import is_released
 from bnp_ecology.models.formulas.syntax import parse
+from bnp_ecology.models.formulas.values import is_factor, is_logical
 
 _FEWEST_DAYS = 3000
 _MOST_REPEATED_ROWS = 2_000_000
@@ -31,15 +35,30 @@ class Block(NamedTuple):
 
 
 class Design:
-    """Holds each distinct combination of covariates once. ``index`` gives the one in each (row, step)."""
+    """Holds each distinct combination of covariates once. ``index`` gives the one in each (row, step).
+
+    ``frame`` and ``weights`` are of those cells. ``crossed``, ``free_weights``, ``fixed_values`` and the
+    blocks have each cell once for each of the ``entries``, where the formula tells those apart.
+    """
 
     def __init__(
         self, text: str, parameter: Parameter, data: Histories, process: Process, uses: np.ndarray
     ) -> None:
         """``uses`` counts the units for which each (row, step) enters the likelihood."""
         self.text, self.name, self.as_released = text, parameter.name, is_released(text)
-        self.syntax = parse(text, parameter.name, [*data.covariates, *data.visit_covariates])
-        names = dict.fromkeys([*self.syntax.variables, *self.syntax.groupings])
+        columns = [*data.covariates, *data.visit_covariates]
+        dims = process.detection_dims if parameter.name == "p" else parameter.dims
+        visible = [dim for dim in dims if dim not in columns and not self.as_released]
+        self.syntax = syntax = parse(
+            text, parameter.name, columns, [dim for dim in dims[:1] if dim in visible]
+        )
+        named = dict.fromkeys([*syntax.variables, *syntax.groupings, *syntax.conditions])
+        names = [name for name in named if name not in visible]
+        by_entry = len(names) < len(named) or (parameter.dims and (syntax.tied or syntax.held))
+        self.entries = Entries({dim: process.coords[dim] for dim in dims if by_entry}, columns)
+        self.parameter = replace(parameter, dims=dims).by_entry(syntax.tied) if by_entry else parameter
+        self.has_fixed = bool(syntax.held)
+        self._free_levels: dict[str, pd.Index] = {}
         variables = {name: lookup(name, data, process, parameter, uses, self.as_released) for name in names}
         shape = np.broadcast_shapes((1, 1), *(variable.values.shape for variable in variables.values()))
         self.clocks = {name for name, variable in variables.items() if variable.is_clock}
@@ -63,6 +82,11 @@ class Design:
 
         cells = {name: np.broadcast_to(variable.values, shape) for name, variable in variables.items()}
         has_trap = TRAP in cells and TRAP not in (*data.covariates, *data.visit_covariates)
+        if has_trap and by_entry:
+            raise DataError(
+                f"the formula for p, {text!r}, cannot name both {TRAP} and {dims[0]}. Leave out {dims[0]}: "
+                "each keeps a level of its own without it."
+            )
         # New histories need detection both after a capture and not, in every cell.
         versions = [cells, *(cells | {TRAP: np.full(shape, value)} for value in (0.0, 1.0) if has_trap)]
         stacked = {name: np.concatenate([version[name].ravel() for version in versions]) for name in cells}
@@ -77,6 +101,10 @@ class Design:
             self.frame[name] = self._column(name, variable, stacked[name][pool.examples], totals > 0)
             if variable.column and name in self.levels:
                 doubts += checks.spelling_doubts(name, self.levels[name])
+        self.crossed = self.entries.cross(self.frame)
+        self.levels |= self.entries.variables
+        totals = self._free_totals(totals)
+        self.free_weights = totals / totals.sum()
         # A row with a count weighs in scale() and in a spline's knots as its units would.
         repeats: Any = totals if shape[0] > 1 else totals > 0
         repeats = np.ceil(repeats * min(1, _MOST_REPEATED_ROWS / repeats.sum())).astype(int)
@@ -93,16 +121,66 @@ class Design:
         doubts += self._evaluator.doubts
         self.doubts = [f"In the formula for {self.name}, {doubt}" for doubt in dict.fromkeys(doubts)]
 
+    def _free_totals(self, totals: np.ndarray) -> np.ndarray:
+        """For each crossed cell, the units in which the coefficients enter the likelihood."""
+        about, used = f"the formula for {self.name}, {self.text!r},", np.tile(totals > 0, self.entries.size)
+        self.fixed_values = self.fixed_in(self.crossed)
+        for held in self.syntax.held:
+            if not (self._holds(held.condition, self.crossed) & used).any():
+                raise DataError(
+                    f"{about} fixes no cell that enters the likelihood by {held.condition.label}."
+                )
+        if self.has_fixed and self.parameter.adds_to_one:
+            self.entries.check_rows(self.fixed_values, about)
+        if not (is_free := self.fixed_values == FREE)[used].any():
+            raise DataError(f"{about} fixes every cell. Give the value in priors= (--fix), and no formula.")
+        # Where every move is fixed and only staying is left, the moves still give the matrix its columns.
+        free = np.tile(totals, self.entries.size) * ~self.entries.unshifted(self.parameter, len(used))
+        return free * is_free if (free * is_free).any() else free
+
+    def _holds(self, condition: Expression, frame: pd.DataFrame) -> np.ndarray:
+        complete, holds = (
+            frame[condition.variables].notna().all(axis=1).to_numpy(),
+            np.zeros(len(frame), bool),
+        )
+        found = self._evaluator.column(condition, frame[complete].reset_index(drop=True))
+        if not is_logical(found):
+            raise DataError(
+                f"in the formula for {self.name}, {condition.label} does not say which cells are fixed. "
+                f"Compare it with something, as in {condition.label} == 1."
+            )
+        holds[complete] = found
+        return holds
+
+    def fixed_in(self, frame: pd.DataFrame) -> np.ndarray:
+        """For each crossed cell, the value that the formula fixes it at, or FREE."""
+        fixed = np.full(len(frame), FREE)
+        for value, condition in self.syntax.held:
+            holds = self._holds(condition, frame)
+            for row in np.flatnonzero(holds & (fixed != FREE) & (fixed != value))[:1]:
+                raise DataError(
+                    f"the formula for {self.name} fixes it at both {fixed[row]:g} and {value:g} where "
+                    f"{frame.iloc[row][list(self.syntax.conditions)].to_dict()}."
+                )
+            fixed[holds] = value
+        return fixed
+
+    def is_constrained(self, term: Any) -> bool:
+        """Whether fixed cells, or the entries' own levels, may make some of a term's columns needless."""
+        return not set(self.variables_of(term)).isdisjoint([*self.syntax.conditions, *self.entries.variables])
+
     def _learn(self, formula: SimpleFormula, repeats: np.ndarray) -> Block:
         used = repeats > 0
         learnt = self._evaluated(
             ModelSpec(formula=formula, output="numpy", na_action="raise"),
-            self.frame.loc[self.frame.index.repeat(repeats)],
+            self.crossed.loc[self.crossed.index.repeat(repeats)],
         )
         block = Block(learnt.model_spec, np.full((len(used), learnt.shape[1]), np.nan))
         block.matrix[used] = np.asarray(learnt)[(repeats.cumsum() - 1)[used]]
-        complete = self.frame[list(self.syntax.variables)].notna().all(axis=1).to_numpy()
-        self._fill_where_possible(block, np.flatnonzero(complete & ~used))
+        complete = self.crossed[list(self.syntax.variables)].notna().all(axis=1).to_numpy()
+        needless = ~used & ((self.fixed_values != FREE) | self.entries.unshifted(self.parameter, len(used)))
+        block.matrix[needless] = 0
+        self._fill_where_possible(block, np.flatnonzero(complete & ~used & ~needless))
         return block
 
     def _column(self, name: str, variable: Variable, values: np.ndarray, used: np.ndarray) -> Any:
@@ -114,6 +192,13 @@ class Design:
             checks.check_few_levels(name, levels)
         return pd.Categorical.from_codes(codes, variable.levels).set_categories(levels)
 
+    def _with_free_levels(self, label: str, column: Any) -> Any:
+        """A level whose cells are all fixed has no coefficient, and cannot be the reference."""
+        if not (self.has_fixed and is_factor(column)):
+            return column
+        levels = self._free_levels.setdefault(label, column.cat.remove_unused_categories().cat.categories)
+        return column.cat.set_categories(levels)
+
     def _evaluated(self, model_spec: Any, frame: pd.DataFrame) -> Any:
         frame, expressions = frame.reset_index(drop=True), self.syntax.expressions
         labels = dict.fromkeys(factor.expr for term in model_spec.formula for factor in term.factors)
@@ -122,7 +207,7 @@ class Design:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", DataMismatchWarning)
                 columns = {
-                    label: self._evaluator.column(expressions[label], frame)
+                    label: self._with_free_levels(label, self._evaluator.column(expressions[label], frame))
                     for label in labels
                     if label in expressions
                 }
@@ -155,7 +240,7 @@ class Design:
         """Cells outside the likelihood may be beyond a spline's range, and then stay unknown."""
         try:
             if rows.size:
-                block.matrix[rows] = self.matrix_for(block, self.frame.iloc[rows])
+                block.matrix[rows] = self.matrix_for(block, self.crossed.iloc[rows])
         except DataError:
             for half in np.array_split(rows, 2) if halvings and len(rows) > 1 else ():
                 self._fill_where_possible(block, half, halvings - 1)
@@ -171,13 +256,12 @@ class Design:
 
     def terms(self) -> list[tuple[slice, np.ndarray]]:
         """Each term's columns, and weights for the used cells that count each of its values once."""
-        used, terms = self.weights > 0, []
+        used, terms = self.free_weights > 0, []
         for term, columns in self.model_spec.term_slices.items():
-            values = [pd.factorize(self.frame.loc[used, name])[0] for name in self.variables_of(term)]
+            values = [pd.factorize(self.crossed.loc[used, name])[0] for name in self.variables_of(term)]
             same = pool_rows(np.zeros(used.sum()), *values).inverse
-            terms.append(
-                (columns, self.weights[used] / np.bincount(same, self.weights[used])[same] / (same.max() + 1))
-            )
+            weights = self.free_weights[used]
+            terms.append((columns, weights / np.bincount(same, weights)[same] / (same.max() + 1)))
         return terms
 
     def may_be_dates(self, name: str) -> bool:

@@ -47,7 +47,7 @@ class Grouping:
         self.correlation = f"{stem}_correlation{correlation_suffix}" if is_correlated else None
         self._as_released = design.as_released
         self._find_levels(design)
-        self.codes = self.codes_of(design.frame)  # for each distinct cell; -1 if unknown
+        self.codes = self.codes_of(design.crossed)  # for each distinct cell; -1 if unknown
         self.values = np.where(np.isfinite(block.matrix), block.matrix, 0.0)  # (distinct cell, term)
         self.cautions: list[str] = []
         self._spreads = [
@@ -57,7 +57,7 @@ class Grouping:
         ]
 
     def _find_levels(self, design: Design) -> None:
-        used = design.frame[design.weights > 0]
+        used = design.crossed[design.free_weights > 0]
         self._levels_by_factor = [
             pd.Index(design.levels.get(factor) or np.unique(used[factor])) for factor in self.factors
         ]
@@ -81,8 +81,8 @@ class Grouping:
 
     def _spread(self, column: int, design: Design) -> float:
         values, label = self.values[:, column], self.columns[column]
-        mean = design.weights @ values
-        spread = float(np.sqrt(design.weights @ (values - mean) ** 2))
+        mean = design.free_weights @ values
+        spread = float(np.sqrt(design.free_weights @ (values - mean) ** 2))
         if spread <= 1e-12 * abs(mean):
             raise DataError(
                 f"the formula for {design.name} gives {label} a slope by {self.factor}, "

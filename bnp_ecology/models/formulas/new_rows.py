@@ -30,7 +30,7 @@ def checked_rows(design: Design, rows: pd.DataFrame) -> pd.DataFrame:
     frame = pd.DataFrame(index=pd.RangeIndex(len(rows)))
     for name in design.frame:
         column = _column(design, rows, name)
-        is_fixed = name in design.syntax.variables
+        is_fixed = name in (*design.syntax.variables, *design.syntax.conditions)
         if is_fixed and column.hasnans:
             raise DataError(
                 f"row {column.index[column.isna()][0]} of the new rows has no value for {name!r}."

@@ -1,4 +1,4 @@
-"""Sorts a formula's terms into fixed ones, random ones and offsets."""
+"""Sorts a formula's terms into fixed ones, random ones, offsets and cells held at a value."""
 
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
@@ -25,6 +25,13 @@ class RandomTerm(NamedTuple):
     correlated: bool
 
 
+class Held(NamedTuple):
+    """``fixed(value, condition)``."""
+
+    value: float
+    condition: Expression
+
+
 class Syntax(NamedTuple):
     fixed: SimpleFormula
     random: tuple[RandomTerm, ...]
@@ -32,6 +39,13 @@ class Syntax(NamedTuple):
     variables: tuple[str, ...]  # the covariates of all three
     expressions: dict[str, Expression]  # of each factor of their terms, by its label
     doubts: tuple[str, ...]
+    held: tuple[Held, ...]
+    tied: bool  # whether it takes away the states' own levels, with "- state"
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """The variables that choose the cells that are held."""
+        return tuple(dict.fromkeys(name for held in self.held for name in held.condition.variables))
 
     def variables_of(self, term: Term) -> list[str]:
         labels = [factor.expr for factor in term.factors if factor.expr in self.expressions]
@@ -54,13 +68,15 @@ class _Unsupported(Exception):
     """Its message follows the words "the formula"."""
 
 
-def _is_offset(node: Node) -> bool:
-    return node.token.kind == "call" and node.text.partition("(")[0].strip() == "offset"
+def _calls(node: Node, *functions: str) -> bool:
+    return node.token.kind == "call" and node.text.partition("(")[0].strip() in functions
 
 
 def _special_part(node: Node) -> Node | None:
-    """The first random term or offset within, which formulaic does not know."""
-    return next((part for part in node.walk() if part.operator in _BARS or _is_offset(part)), None)
+    """The first random term, offset or fixed() within, which formulaic does not know."""
+    return next(
+        (part for part in node.walk() if part.operator in _BARS or _calls(part, "offset", "fixed")), None
+    )
 
 
 def _summands(node: Node) -> list[tuple[str, Node]]:
@@ -81,7 +97,9 @@ def _summands(node: Node) -> list[tuple[str, Node]]:
 
 def _check_ordinary(node: Node) -> None:
     if special := _special_part(node):
-        if _is_offset(special):
+        if _calls(special, "fixed"):
+            raise _Unsupported(f"has {special.text} where it is not supported. Add it as a term of its own.")
+        if _calls(special, "offset"):
             raise _Unsupported(
                 f"has {special.text} where it is not supported. Add it as a term of its own, "
                 "with any arithmetic inside: + offset(-2 * x)."
@@ -96,19 +114,23 @@ def _check_ordinary(node: Node) -> None:
             raise _Unsupported("has interactions past the third order. Write out the ones that you need.")
 
 
+def _with_known_functions(expression: Expression) -> Expression:
+    for part in expression.walk():
+        if part.kind == "call" and part.value not in FUNCTIONS:
+            raise Forbidden(f"{part.value}(). {advice_on(part.value)}")
+    return expression
+
+
 class _Reader:
     """Formulaic expands the operators. It sees each factor only as a stand-in, and evaluates none."""
 
-    def __init__(self, columns: Collection[str], as_released: bool) -> None:
-        self.columns, self.as_released = columns, as_released
+    def __init__(self, columns: Collection[str], as_released: bool, own_levels: Collection[str]) -> None:
+        self.columns, self.as_released, self.own_levels = columns, as_released, own_levels
         self.expressions: dict[str, Expression] = {}
         self.doubts: list[str] = []
 
     def stand_in(self, expression: Expression) -> str:
-        for part in expression.walk():
-            if part.kind == "call" and part.value not in FUNCTIONS:
-                raise Forbidden(f"{part.value}(). {advice_on(part.value)}")
-        self.expressions.setdefault(expression.label, expression)
+        self.expressions.setdefault(expression.label, _with_known_functions(expression))
         return f"factor_{list(self.expressions).index(expression.label)}"
 
     def written(self, node: Node) -> str:
@@ -215,11 +237,26 @@ def _offset(node: Node, reader: _Reader) -> SimpleFormula:
     return reader.formula(f"0 + {reader.stand_in(expression)}")
 
 
+def _held(node: Node, reader: _Reader) -> Held:
+    call = read_expression(node.text, reader.columns)
+    if len(call.operands) != 2 or call.keywords or not call.operands[1].variables:
+        raise _Unsupported(
+            f"has {node.text}, but fixed() takes a probability and the cells that have it, as in "
+            "fixed(1, time == 7). To fix every cell, give the number in priors= (--fix)."
+        )
+    value, condition = call.operands
+    if value.kind != "constant" or type(value.value) not in (int, float) or not 0 <= value.value <= 1:
+        raise _Unsupported(f"has {node.text}, which must begin with a number from 0 to 1.")
+    return Held(float(value.value), _with_known_functions(condition))
+
+
 def _sorted_terms(text: str, reader: _Reader) -> Syntax:
     fixed: list[str] = []
     random: list[RandomTerm] = []
     offsets: list[SimpleFormula] = []
     intercepts: set[str] = set()
+    held: list[Held] = []
+    tied = False
     for sign, term in _summands(tree(text)) if text.strip() else ():
         if sign == "+" and term.token.kind == "open" and term.operands[0].operator in _BARS:
             bar = term.operands[0]
@@ -231,13 +268,19 @@ def _sorted_terms(text: str, reader: _Reader) -> Syntax:
                     continue
                 intercepts.add(right.text)
             random += _random_terms(bar, reader)
-        elif sign == "+" and _is_offset(term):
+        elif sign == "+" and _calls(term, "fixed"):
+            held.append(_held(term, reader))
+        elif sign == "+" and _calls(term, "offset"):
             if (offset := _offset(term, reader)) in offsets:
                 raise _Unsupported(f"has {term.text} twice.")
             offsets.append(offset)
         else:
             _check_ordinary(term)
-            if sign == "-":
+            if f"{sign}{term.text}".lstrip("+").replace(" ", "") in [
+                f"-{name}" for name in reader.own_levels
+            ]:
+                tied = True
+            elif sign == "-":
                 reader.subtracted(term, fixed)
             fixed.append(f"{sign} {reader.written(term)}")
     formula = reader.formula(" ".join(fixed).removeprefix("+ ") or "1")
@@ -245,10 +288,22 @@ def _sorted_terms(text: str, reader: _Reader) -> Syntax:
     factors = (factor for part in parts for term in part for factor in term.factors)
     expressions = {f.expr: reader.expressions[f.expr] for f in factors if f.eval_method.value == "lookup"}
     variables = dict.fromkeys(name for found in expressions.values() for name in found.variables)
-    return Syntax(formula, tuple(random), tuple(offsets), tuple(variables), expressions, tuple(reader.doubts))
+    return Syntax(
+        formula,
+        tuple(random),
+        tuple(offsets),
+        tuple(variables),
+        expressions,
+        tuple(reader.doubts),
+        tuple(held),
+        tied,
+    )
 
 
-def parse(text: Any, parameter: str, columns: Collection[str] = ()) -> Syntax:
+def parse(
+    text: Any, parameter: str, columns: Collection[str] = (), own_levels: Collection[str] = ()
+) -> Syntax:
+    """``own_levels`` names the factor whose levels the parameter has without being asked, if any."""
     about = f"the formula for {parameter}, {str(text)[:80]!r},"
     if (
         not isinstance(text, str)
@@ -257,7 +312,7 @@ def parse(text: Any, parameter: str, columns: Collection[str] = ()) -> Syntax:
     ):
         raise DataError(f"{about} must be text such as '~ elevation + forest'.")
     try:
-        return _sorted_terms(text.split("~", 1)[-1], _Reader(columns, is_released(text)))
+        return _sorted_terms(text.split("~", 1)[-1], _Reader(columns, is_released(text), own_levels))
     except _Unsupported as error:
         raise DataError(f"{about} {error}") from None
     except (FormulaicError, SyntaxError, RecursionError, TypeError, ValueError) as error:

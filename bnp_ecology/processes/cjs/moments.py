@@ -21,7 +21,7 @@ _MOST_OCCASIONS = 16
 
 
 def applies(y: np.ndarray, slots: Slots) -> bool:
-    by_row = any(variation.patterns.any() for variation in slots.varying.values())
+    by_row = any(variation.patterns.any() or variation.has_fixed for variation in slots.varying.values())
     return y.shape[1] <= _MOST_OCCASIONS and not (by_row or "p" in slots.varying or slots.needs_gradient)
 
 

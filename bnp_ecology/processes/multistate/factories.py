@@ -24,7 +24,9 @@ def multistate_model(
     """The Arnason-Schwarz model: ``phi`` by state, a ``movement`` matrix, and detection by state.
 
     A group sets ``p`` in the first state, and each later state adds its ``p_offset`` on the logit scale.
-    A formula's slopes are shared by the states. The arguments are those of :func:`cjs_model`.
+    A formula's slopes are shared by the states, unless it says otherwise: ``"~ state * time"``. To make a
+    parameter equal across states, subtract them: ``"~ time - state"``. To rule out a move, fix it:
+    ``movement="~ fixed(0, state == 1 & to_state == 3)"``. The arguments are those of :func:`cjs_model`.
     """
     return build(
         Specification(MultistateProcess, data, form, priors, {"phi": phi, "movement": movement, "p": p})

@@ -1,16 +1,16 @@
 """The Arnason-Schwarz process: an animal survives, then moves, then may be caught in its new state."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bnp_ecology.data import CaptureData
 from bnp_ecology.likelihoods.chain import Matrix
-from bnp_ecology.likelihoods.parameters import Movement, Parameter, Real
+from bnp_ecology.likelihoods.parameters import FREE, P_FIXED, P_SHIFT, Movement, Parameter, Real
 from bnp_ecology.likelihoods.process import draw_category
-from bnp_ecology.numerics.expressions import shifted
+from bnp_ecology.numerics.expressions import Term, shifted, where_equal
 from bnp_ecology.processes.captures import CaptureProcess
 from bnp_ecology.references import Reference
 
@@ -22,6 +22,7 @@ class MultistateProcess(CaptureProcess):
     quantity = "apparent survival over the states"
     latent = ("alive", ("occasion", "state"))
     detection_dims = ("state",)
+    detection_offset = "p_offset"
     relative_cost = 10
     suits_cjs_tests = True
     references = (
@@ -38,6 +39,7 @@ class MultistateProcess(CaptureProcess):
     )
     calibration_design: ClassVar[dict[str, Any]] = CaptureProcess.calibration_design | {"states": 2}
     states: tuple[str, ...]
+    p_by_state: bool = False
 
     @classmethod
     def of(cls, data: CaptureData) -> Self:
@@ -55,6 +57,14 @@ class MultistateProcess(CaptureProcess):
             Real("p_offset", offset, dims=("later_state",)),
         )
 
+    def with_p_by_entry(self) -> Self:
+        return replace(self, p_by_state=True)
+
+    @property
+    def arguments(self) -> tuple[Parameter, ...]:
+        supplied = [Real(name, "", dims=("state",)) for name in (P_SHIFT, P_FIXED) if self.p_by_state]
+        return (*self.parameters, *supplied)
+
     @property
     def coords(self) -> dict[str, Sequence[str]]:
         return {"state": self.states, "to_state": self.states, "later_state": self.states[1:]}
@@ -70,8 +80,16 @@ class MultistateProcess(CaptureProcess):
         ]
         return [*living, [0] * len(self.states) + [1]]
 
+    def _detection_by_state(self, at: Any) -> list[Term]:
+        if not self.p_by_state:
+            return [shifted(at.p, offset) for offset in (0, *at.p_offset)]
+        return [
+            where_equal(fixed, FREE, shifted(at.p, shift + offset), fixed)
+            for offset, shift, fixed in zip((0, *at.p_offset), at.p_shift, at.p_fixed, strict=True)
+        ]
+
     def emission(self, at: Any) -> Matrix:
-        detection = [shifted(at.p, offset) for offset in (0, *at.p_offset)]
+        detection = self._detection_by_state(at)
         living = [[1 - p, *(p * shows)] for p, shows in zip(detection, np.eye(len(self.states)), strict=True)]
         return [*living, [1] + [0] * len(self.states)]
 
@@ -83,6 +101,8 @@ class MultistateProcess(CaptureProcess):
         p: np.ndarray,
         p_after_capture: np.ndarray | None,
     ) -> np.ndarray:
+        if self.p_by_state:
+            return super().draw(rng, template, parameters, p, p_after_capture)
         y, size = template.copy(), len(self.states)
         animals, steps = np.arange(len(y)), (len(y), y.shape[1] - 1, size)
         survival = np.broadcast_to(self.over_intervals(parameters[0]), steps)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from bnp_ecology.errors import DataError
-from bnp_ecology.heterogeneity.form import Values
+from bnp_ecology.heterogeneity.form import Shift, Values
 from bnp_ecology.heterogeneity.homogeneous import Homogeneous
 from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.columns import Columns, Slots
@@ -56,7 +56,7 @@ class RoyleNichols(Homogeneous):
             )
         return self
 
-    def cells(self, values: Values, shift: Array, parameters: Sequence[Array]) -> tuple[Array, Array]:
+    def cells(self, values: Values, shift: Shift | None, parameters: Sequence[Array]) -> tuple[Array, Array]:
         """A group is a number of animals, given that there is at least one."""
         each, _ = super().cells(values, shift, parameters)
         xp, animals = namespace(each), np.arange(1.0, _MOST_ANIMALS + 1)

@@ -24,7 +24,8 @@ def first_tuning(problem: Problem) -> Tuning:
     following[:1] = not problem.columns.shared
     for group in layout.groups:
         units = (
-            problem.specification.predictors[group.parameter].design.weights * problem.specification.n_units
+            problem.specification.predictors[group.parameter].design.free_weights
+            * problem.specification.n_units
         )
         codes = np.maximum(group.grouping.codes, 0)
         by_level = [

@@ -28,7 +28,12 @@ class Arrangement(NamedTuple):
 
 def _columns(specification: Specification, mixing: Mixing, rows: np.ndarray) -> Columns:
     varying = {
-        name: Variation(_patterns(specification, rows, [name]), predictor.by_step)
+        name: Variation(
+            _patterns(specification, rows, [name]),
+            predictor.by_step,
+            predictor.parameter,
+            predictor.design.has_fixed,
+        )
         for name, predictor in specification.predictors.items()
     }
     slots = Slots(varying, has_many_parameters(specification, mixing))

@@ -12,7 +12,7 @@ from bnp_ecology.numerics.reference import Reference
 from bnp_ecology.priors import draw_beta
 from bnp_ecology.sampling.collapsed import sweep
 from bnp_ecology.sampling.collapsed.adaptation import first_tuning
-from bnp_ecology.sampling.collapsed.problem import Problem, aligned_zeros
+from bnp_ecology.sampling.collapsed.problem import Problem, aligned_zeros, base_measure
 from bnp_ecology.sampling.collapsed.state import DRAW, SCALARS, Flight, Scratch, State, Trace, replica
 from bnp_ecology.sampling.collapsed.stick_moves import SPARE
 from bnp_ecology.sampling.collapsed.surrogate import MOST_NODES
@@ -116,7 +116,7 @@ class Chain:
             alpha.numbers[1] * rng.uniform(0.3, 3) if alpha.family == "gamma" else 1
         )
         self.ladder.log_odds[:, :atoms] = special.logit(
-            draw_beta(self.problem.specification.priors["p"], rng, shape)
+            draw_beta(base_measure(self.problem.specification), rng, shape)
         )
         self.ladder.mass[:, :atoms] = 1.0 if mixing.kind == EQUAL else rng.uniform(0.1, 1, shape)
 

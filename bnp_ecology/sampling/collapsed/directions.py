@@ -47,7 +47,7 @@ def _intercept(layout: Layout, mixing: Mixing, name: str) -> np.ndarray | None:
     """The change in the shift of the atoms and in the globals that adds 1 to a linear predictor."""
     block, change = layout.blocks[name], np.zeros(1 + len(layout.priors))
     if block.own:
-        change[1 + block.start + np.flatnonzero(block.takes_covariates)] = 1
+        change[[1 + block.position_of(i) for i in np.flatnonzero(block.takes_covariates).tolist()]] = 1
     elif name == "p" and (mixing.kind != GRID or mixing.located):
         change[1 + layout.grid_start if mixing.kind == GRID else 0] = 1
     return change if change.any() else None
@@ -88,7 +88,7 @@ def find_directions(layout: Layout, mixing: Mixing) -> tuple[np.ndarray, np.ndar
     offsets: list[Any] = []
     between: list[np.ndarray] = []
     for name, predictor in layout.specification.predictors.items():
-        used = predictor.design.weights > 0
+        used = predictor.design.free_weights > 0
         terms = [
             _Term(number, k, group.grouping.codes[used], group.grouping.values[used, term])
             for number, group in enumerate(layout.groups)

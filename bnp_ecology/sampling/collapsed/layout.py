@@ -14,7 +14,7 @@ from bnp_ecology.models.formulas.predictor import WHITENED, Predictor
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.numerics.arrays import expit
 from bnp_ecology.numerics.expressions import evaluate, symbol
-from bnp_ecology.priors import STANDARD_NORMAL, Prior, draw_beta
+from bnp_ecology.priors import STANDARD_NORMAL, Prior, beta, draw_beta
 from bnp_ecology.sampling.collapsed import state
 
 _FLAT = Prior("flat")
@@ -41,6 +41,10 @@ class Block(NamedTuple):
     centres_offset: bool
     coefficient_priors: list[Prior]
 
+    def position_of(self, coordinate: int) -> int:
+        """Tied coordinates share one place."""
+        return self.start + coordinate * (self.own > 1)
+
 
 class Effects(NamedTuple):
     """Random effects with a joint normal distribution: those of a grouping, or one of its terms."""
@@ -60,9 +64,8 @@ class Effects(NamedTuple):
 def has_many_parameters(specification: Specification, mixing: Mixing) -> bool:
     """With up to three, a draw from a fitted Student t costs less than a gradient's trajectory."""
     process, predictors = specification.process, specification.predictors.values()
-    own = sum(
-        len(parameter.takes_covariates(process.shape_of(parameter))) for parameter in process.parameters
-    )
+    shared = (parameter for name, parameter in specification.parameters.items() if name != "p")
+    own = sum(len(parameter.takes_covariates(process.shape_of(parameter))) for parameter in shared)
     slopes = sum(predictor.basis.shape[1] for predictor in predictors)
     return own + slopes + len(mixing.parameters) > 3 or any(predictor.groupings for predictor in predictors)
 
@@ -111,7 +114,16 @@ class Layout:
         self.priors += priors
         return slice(len(self.priors) - len(priors), len(self.priors))
 
+    def _pin(self, name: str, value: np.ndarray, coordinates: np.ndarray) -> None:
+        """A fixed parameter keeps a place in theta, between bounds that meet, so no kernel need know."""
+        self._extend([beta(1, 1, at, at) for at in np.clip(expit(coordinates), 1e-80, 1 - 2**-53)])
+        self._readers[name] = lambda theta: np.broadcast_to(value, theta.shape[:-1] + value.shape).copy()
+
     def _add_scalar(self, name: str, prior: Prior) -> None:
+        if prior.family == "fixed":
+            value = prior.value()
+            self._pin(name, value, special.logit(value[None]) if name == "p" else np.log(value[None]))
+            return
         position = self._extend([prior]).start
         self._readers[name] = lambda theta: _constrained(prior, theta[..., position])
 
@@ -120,9 +132,12 @@ class Layout:
         predictor, shape = specification.predictors.get(name), specification.process.shape_of(parameter)
         prior = specification.priors.get(f"{name}_coef", WHITENED)
         in_coefficients = bool(predictor and predictor.has_intercept)
-        if name != "p" and not (in_coefficients and prior.family != WHITENED.family):
+        if name != "p" and name in specification.fixed:
+            value = specification.priors[name].value(shape)
+            self._pin(name, value, parameter.coordinates_of(value))
+        elif name != "p" and not (in_coefficients and prior.family != WHITENED.family):
             span = self._extend(parameter.coordinate_priors(specification.priors[name], shape))
-            self._readers[f"{name}_centre" if in_coefficients else name] = partial(
+            self._readers[f"{name}_centre" if predictor and predictor.is_centred else name] = partial(
                 self._entries, parameter, span
             )
         block = Block(
@@ -137,6 +152,8 @@ class Layout:
         for name, prior in zip(coordinates, self.priors[span], strict=True):
             if prior.family == "beta" and prior.bounds != (0, 1):
                 coordinates[name] = special.logit(_constrained(prior, coordinates[name]))
+        if parameter.tied:
+            return expit(*coordinates.values())
         shape = self.specification.process.shape_of(parameter)
         entries = evaluate(parameter.entries(list(coordinates), shape), coordinates, np)
         return np.stack(entries, axis=-1).reshape(*theta.shape[:-1], *shape)
@@ -194,6 +211,8 @@ class Layout:
                 # A slope's spread is in the units of its covariate.
                 return rng.uniform(-1, 1) + (np.log(prior.numbers[-1]) if "half" in prior.family else 0)
             lower, upper = prior.bounds
+            if lower == upper:
+                return 0.0
             return special.logit((draw_beta(prior, rng, ()) - lower) / (upper - lower))
 
         return np.r_[

@@ -14,6 +14,7 @@ from bnp_ecology.models.building import is_as_built, specification_of
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.numerics.compiled import callback
 from bnp_ecology.numerics.lanes import LANES
+from bnp_ecology.priors import UNIFORM, Prior
 from bnp_ecology.sampling.collapsed import state
 from bnp_ecology.sampling.collapsed.arrangement import Arrangement, arrange
 from bnp_ecology.sampling.collapsed.directions import find_directions
@@ -116,13 +117,21 @@ def _checked_mixing(specification: Specification) -> Mixing:
     for name, prior in priors.items():
         if prior.family == "custom" or (name == "alpha" and prior.family not in ("gamma", "fixed")):
             raise Unsuitable(f"it does not know the prior of {name}")
+    for name in specification.fixed:
+        if name not in (*specification.parameters, *specification.form.priors):
+            raise Unsuitable(f"it cannot hold the spread {name} fixed")
     if (mixing := specification.form.mixing(priors, specification.n_units)) is None:
         raise Unsuitable(f"it does not know the form {specification.form.title}")
     return mixing
 
 
+def base_measure(specification: Specification) -> Prior:
+    """Only a grid can have a fixed ``p``, and its atoms are never drawn."""
+    return UNIFORM if "p" in specification.fixed else specification.priors["p"]
+
+
 def _mixture_settings(specification: Specification, mixing: Mixing) -> dict[str, float]:
-    a, b, lower, upper = specification.priors["p"].numbers
+    a, b, lower, upper = base_measure(specification).numbers
     return {
         "place": callback(mixing.place, _VECTOR, _VECTOR, _VECTOR).address if mixing.place else 0,
         "kind": mixing.kind,

@@ -75,11 +75,15 @@ class Strips:
             return
         specification, block = self._layout.specification, self._layout.blocks[read.parameter]
         predictor, size = specification.predictors.get(read.parameter), len(read.rows)
-        if predictor is None or not block.takes_covariates[read.coordinate]:
-            self._add(FILL, start, np.ones(size), block.start + read.coordinate)
+        if predictor is None or not (read.is_fixed or block.takes_covariates[read.coordinate]):
+            self._add(FILL, start, np.ones(size), block.position_of(read.coordinate))
             return
-        index = predictor.design.index
-        cells = index[self._rows[read.rows] * (len(index) > 1), read.steps * (index.shape[1] > 1)]
+        design = predictor.design
+        cells = design.index[self._rows[read.rows] * (len(design.index) > 1), read.steps * predictor.by_step]
+        cells = cells + len(design.frame) * read.coordinate * bool(design.entries.shape)
+        if read.is_fixed:
+            self._add(SET, start, design.fixed_values[cells])
+            return
         distinct, inverse = np.unique(cells, return_inverse=True)
         if 2 * len(distinct) > size:
             self._add_cells(start, predictor, block, read.coordinate, cells)
@@ -100,7 +104,7 @@ class Strips:
             self._add(SET, start, offset)
         if not predictor.has_intercept:
             self._add(DENSE, start, ones, first + matrix.shape[1])
-            self._add(DENSE, start, ones * bool(block.own), block.start + coordinate)
+            self._add(DENSE, start, ones * bool(block.own), block.position_of(coordinate))
         dense = (matrix != 0).mean(axis=0) > _DENSE_SHARE
         for j in np.flatnonzero(dense).tolist():
             self._add(DENSE, start, matrix[:, j], first + j)
