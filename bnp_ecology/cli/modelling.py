@@ -47,9 +47,12 @@ def read_and_tell(arguments: Namespace) -> Histories:
 
 
 def model_options(process: str, arguments: Namespace) -> dict[str, Any]:
+    floor, fixed = getattr(arguments, "p_floor", None), dict(getattr(arguments, "fix", None) or ())
+    if floor and "p" in fixed:
+        raise DataError("a fixed p has no floor. Give --fix p or --p-floor, not both.")
     return {
         "formulas": {name: getattr(arguments, name, None) for name in entries()[process].formulas},
-        "priors": {"p": beta(1, 1, getattr(arguments, "p_floor", None) or 0)},
+        "priors": {"p": beta(1, 1, floor or 0)} | fixed,
     }
 
 

@@ -104,6 +104,9 @@ def _add_model(parser: ArgumentParser, process: str, one_form: bool = True, one_
             f"--{name}", action="store" if one_form else "append", metavar="FORMULA", help=about
         )
     group.add_argument("--p-floor", type=_probability, metavar="P", help="the lowest possible p (0)")
+    group.add_argument(
+        "--fix", type=_named_value, action="append", metavar="NAME=X", help="fix a parameter, as in phi=1"
+    )
     if one_file:
         _add_sampling(parser)
     _add_reading(parser, process, one_file)
