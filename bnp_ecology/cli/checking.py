@@ -4,7 +4,7 @@ import json
 from argparse import Namespace
 
 from bnp_ecology.catalogue import entries
-from bnp_ecology.data import Histories
+from bnp_ecology.data import CaptureData, Histories
 from bnp_ecology.errors import DataError
 from bnp_ecology.io.joined import join_file
 from bnp_ecology.io.options import ReadOptions
@@ -17,7 +17,11 @@ def read(arguments: Namespace) -> Histories:
     options |= {name: options[name] or usual for name, usual in entry.read_options.items()}
     data = READERS[entry.reads](arguments.file, **options)
     try:
-        data._require_design(entry.several)
+        if entry.counts_abundance and isinstance(data, CaptureData):
+            data._require_design(entry.several, seasons=True, ordered=False)
+            data = data._for_abundance()
+        else:
+            data._require_design(entry.several)
         if arguments.first_year is not None:
             data = data._from_year(arguments.first_year)
     except DataError as error:

@@ -8,14 +8,18 @@ import pandas as pd
 
 from bnp_ecology.data.alignment import Alignment
 from bnp_ecology.data.codes import NO_SURVEY, Coding
-from bnp_ecology.data.dates import holds_durations
-from bnp_ecology.data.dropping import leave_out_missing
-from bnp_ecology.data.extents import Extent
+from bnp_ecology.data.dropping import UNITS_LEFT_OUT, leave_out_missing
+from bnp_ecology.data.extents import Extent, season_extents
 from bnp_ecology.data.histories import Histories
-from bnp_ecology.data.labels import Intervals
+from bnp_ecology.data.intervals import intervals_of, season_sizes, seasons_and_intervals
+from bnp_ecology.data.labels import Intervals, as_pandas, is_default
+from bnp_ecology.data.limits import check_size
+from bnp_ecology.data.seasons import Seasons
 from bnp_ecology.data.times import disagree_with_gaps, new_labels
 from bnp_ecology.data.validation import one_for_each, read_only
 from bnp_ecology.errors import CellError, DataError, DataWarning, option, plural, warn
+
+ORDER_UNKNOWN = "Made from counts of animals by times caught: the order of the captures is not known."
 
 
 def first_captures(histories: np.ndarray) -> np.ndarray:
@@ -48,7 +52,13 @@ class CaptureData(Histories):
     lost : array of bool, optional
         The animals that were not released after their last capture.
     intervals : sequence of float, optional
-        The time between occasions. ``phi`` is survival over an interval of length 1.
+        The time between occasions. ``phi`` is survival over an interval of length 1. With seasons, the
+        time between them; or every gap, with 0 within a season, which needs no ``seasons``.
+    seasons : int or list of int, optional
+        For the robust design: the number of equal seasons, or the number of occasions in each. The
+        population is closed within a season. Without it, each occasion is a season of its own.
+    season_labels : sequence, optional
+        Names of the seasons, such as their years. By default 1, 2, ...
     detected : list, optional
         The codes that mean a capture, if not just 1.
     states : int or list, optional
@@ -63,6 +73,8 @@ class CaptureData(Histories):
     lost: np.ndarray
     intervals: np.ndarray
     states: tuple[str, ...]
+    _season_labels: tuple[str, ...] = ()  # none if the occasions' labels serve
+    _counts_abundance: bool = False
 
     def __init__(
         self,
@@ -75,6 +87,8 @@ class CaptureData(Histories):
         visit_covariates: Any = None,
         lost: Any = None,
         intervals: Any = None,
+        seasons: int | str | Sequence[int] | None = None,
+        season_labels: Sequence[Any] | None = None,
         detected: Any = None,
         states: int | str | Sequence[Any] | None = None,
         drop_missing: str | Sequence[str] | None = None,
@@ -92,7 +106,7 @@ class CaptureData(Histories):
         alignment = Alignment(y, ids, occasions)
         super().__init__(y, coding, counts, alignment, covariates, visit_covariates)
         if self.n_occasions < 2:
-            raise DataError("there is 1 occasion, and survival needs at least 2: nothing can be recaptured.")
+            raise DataError("there is 1 occasion, and at least 2 are needed: nothing can be recaptured.")
         never_caught = np.flatnonzero(~(self.histories > 0).any(axis=1))
         if never_caught.size:
             raise CellError(
@@ -101,23 +115,75 @@ class CaptureData(Histories):
                 int(never_caught[0]),
             )
         lost = alignment.rows.arranged(lost, "lost")
-        intervals = alignment.intervals.arranged(intervals, "intervals")
+        found, gaps = seasons_and_intervals(
+            self.occasions, seasons, season_labels, intervals, alignment.intervals
+        )
         self._store(
             lost=read_only(_checked_losses(lost, len(self.counts))),
-            intervals=read_only(checked_intervals(intervals, self.n_occasions)),
+            intervals=read_only(gaps),
             states=coding.states,
         )
+        if found:
+            self._put_in_order(found)
+        if found and (self._is_robust() or season_labels is not None):
+            notes = _doubts_on_spacing(found.labels, gaps[gaps > 0]) if intervals is None else []
+            warn(notes, DataWarning)
+            self._store(_season_labels=found.labels, _own_notes=tuple(notes))
         leave_out_missing(self, drop_missing)
 
-    def relabelled(self, occasions: Any = None, *, intervals: Any = None) -> Self:
-        """New data whose occasions have these labels, such as their years.
+    @classmethod
+    def from_counts(cls, counts: Any, occasions: int) -> "CaptureData":
+        """From the numbers of animals caught once, twice, ... on so many occasions, for ``closed_model``.
+
+        A Series or a dict is read by its labels, the times caught. The order of the captures is made up,
+        so nothing that depends on it can be fitted or checked.
+
+        Examples
+        --------
+        >>> import bnp_ecology as be
+        >>> be.CaptureData.from_counts([25, 22, 13], occasions=6).n_detections
+        108
+        """
+        is_mapping, counts = isinstance(counts, Mapping), as_pandas(counts)
+        if np.ndim(counts) != 1 or not len(counts):
+            raise DataError("from_counts takes the numbers of animals caught once, twice, ..., as a list.")
+        times = _times_caught(counts, is_mapping)
+        if isinstance(occasions, bool) or not isinstance(occasions, int | np.integer):
+            raise DataError(f"occasions must be the number of occasions, not {occasions!r}.")
+        if occasions < times.max():
+            raise DataError(
+                f"the counts go up to animals caught {times.max()} times, which "
+                f"{option('occasions', occasions)} does not allow. Give the occasions of the whole study."
+            )
+        check_size(len(times), occasions)
+        try:
+            data = cls((np.arange(occasions) < times[:, None]).astype(np.int8), counts=list(counts))
+        except CellError as error:
+            raise DataError(
+                f"animals caught {plural(int(times[error.row]), 'time')}: {error.problem}"
+            ) from None
+        data._store(_reading_notes=(ORDER_UNKNOWN,))
+        return data
+
+    @property
+    def seasons(self) -> tuple[int, ...]:
+        """The number of occasions in each season. Without seasons, each occasion is one."""
+        return season_sizes(self.intervals)
+
+    @property
+    def season_labels(self) -> tuple[str, ...]:
+        return self._season_labels or self.occasions
+
+    def relabelled(self, occasions: Any = None, *, seasons: Any = None, intervals: Any = None) -> Self:
+        """New data whose occasions or seasons have these labels, such as their years.
 
         Parameters
         ----------
-        occasions : list, int or dict
+        occasions, seasons : list, int or dict
             A label for each, the year of the first, or new labels by old.
         intervals : sequence of float, optional
-            The time between occasions. Labels alone leave it as it is, with a warning if they disagree.
+            The time between occasions, or between seasons. Labels alone leave it as it is, with a warning
+            if they disagree. No occasion moves to another season.
 
         Examples
         --------
@@ -125,28 +191,50 @@ class CaptureData(Histories):
         >>> be.CaptureData(["101", "011"], intervals=[1, 2]).relabelled(occasions=1981).occasions
         ('1981', '1982', '1984')
         """
-        given = (
-            self.intervals
-            if intervals is None
-            else Intervals(pd.Index(self.occasions)).arranged(intervals, "intervals")
-        )
-        gaps = read_only(checked_intervals(given, self.n_occasions))
-        if occasions is None and intervals is not None:
-            return self._changed(intervals=gaps)
-        labels, notes = new_labels(self.occasions, occasions, "occasions", gaps), []
-        if intervals is None and disagree_with_gaps(labels, gaps):
-            notes.append(
-                f"The years {', '.join(labels)} are not spaced as the intervals are, which stay "
-                f"{', '.join(f'{gap:g}' for gap in gaps)}. To change them, give relabelled() intervals= too."
+        if seasons is not None and not self._is_robust():
+            raise DataError(
+                "these data have no seasons. Label their occasions, "
+                f"or divide them first with {option('seasons')}."
             )
-        warn(notes, DataWarning)
-        return self._changed(occasions=labels, intervals=gaps, _own_notes=(*self._own_notes, *notes))
+        gaps = self.intervals
+        if intervals is not None:
+            own = Seasons(self.seasons, self.season_labels)
+            gaps = read_only(intervals_of(own, intervals, Intervals(pd.Index(self.occasions))))
+        new, between = self._changed(intervals=gaps), gaps[gaps > 0]
+        if seasons is not None:
+            new._store(_season_labels=new_labels(self.season_labels, seasons, "seasons", between))
+        if occasions is not None or (seasons is None and intervals is None):
+            steps = np.ones(len(gaps)) if self._is_robust() else gaps
+            new._store(occasions=new_labels(self.occasions, occasions, "occasions", steps))
+            if not self._is_robust():
+                new._store(_season_labels=())
+        if intervals is None and (seasons is not None or not self._is_robust()):
+            notes = _doubts_on_spacing(new.season_labels, between, "relabelled() ")
+            warn(notes, DataWarning)
+            new._store(_own_notes=(*self._own_notes, *notes))
+        return new
 
     def _from_year(self, year: int) -> Self:
-        return self.relabelled(year)
+        return self.relabelled(seasons=year) if self._is_robust() else self.relabelled(year)
+
+    def _is_robust(self) -> bool:
+        """Whether some season has several occasions."""
+        return not self.intervals.all()
+
+    def _for_abundance(self) -> Self:
+        """For models in which every animal seen counts, and the occasions before its first capture too."""
+        return self if self._counts_abundance else self._changed(_counts_abundance=True)
+
+    def _for_survival(self) -> Self:
+        """For models that start from each animal's first capture."""
+        return self._changed(_counts_abundance=False) if self._counts_abundance else self
 
     def _extents(self) -> list[Extent]:
         (units, occasions), last = super()._extents(), self.n_occasions - 1
+        if len(self.seasons) == 1:
+            return [units, occasions]
+        if self._is_robust():
+            return [units, *season_extents(self.seasons, self.season_labels), occasions]
         starts = Extent("interval", occasions.labels[:-1], np.r_[:last, -1], is_found_by_keys=False)
         return [units, occasions._replace(spare=(0, last)), starts]
 
@@ -159,6 +247,8 @@ class CaptureData(Histories):
         return followed
 
     def _trials(self) -> np.ndarray:
+        if self._counts_abundance:
+            return self._followed() != NO_SURVEY
         after_first = np.arange(self.n_occasions) > first_captures(self.histories)[:, None]
         return after_first & (self._followed() != NO_SURVEY)
 
@@ -166,12 +256,38 @@ class CaptureData(Histories):
         return self.lost[:, None] & (np.arange(self.n_occasions) == last_captures(self.histories)[:, None])
 
     def _informative_rows(self) -> np.ndarray:
+        if self._counts_abundance:
+            return self.counts > 0
         return self._trials().any(axis=1) & (self.counts > 0)
 
     def _has_several(self) -> bool:
         return bool(self.states)
 
-    def _require_design(self, several: bool) -> None:
+    def _knows_order(self) -> bool:
+        return ORDER_UNKNOWN not in self._reading_notes
+
+    def _require_design(self, several: bool, *, seasons: bool = False, ordered: bool = True) -> None:
+        """``seasons`` allows several occasions in a season, and ``ordered`` needs the order of captures."""
+        closed = "closed_model (bnp-ecology ... closed)"
+        if ordered and not self._knows_order():
+            raise DataError(
+                "these data say how often animals were caught, and not when, so they cannot be followed "
+                f"through time. Estimate their number with {closed}, or give the full histories."
+            )
+        if self._is_robust() and not seasons:
+            design, model = (
+                ("one season, in which no animal dies", closed)
+                if len(self.seasons) == 1
+                else (
+                    f"a robust design, with {self.n_occasions} occasions in {len(self.seasons)} seasons",
+                    "jolly_seber_model (bnp-ecology ... jolly-seber)",
+                )
+            )
+            merged = f", read with {option('detected', list(self.states))} in place of states"
+            raise DataError(
+                f"these data are {design}, and this needs time to pass between all occasions. "
+                f"Fit them with {model}{merged * bool(self.states)}."
+            )
         if self.states and not several:
             raise DataError(
                 f"these seem to be multi-state data, with the states {', '.join(self.states)}. Fit them with "
@@ -187,6 +303,12 @@ class CaptureData(Histories):
             )
 
     def _remarks(self) -> list[str]:
+        if self._counts_abundance:
+            dropped = any(note.startswith(UNITS_LEFT_OUT) for note in self._reading_notes + self._own_notes)
+            return [
+                "The estimate of N leaves out the animals that lack a covariate, and the unseen ones that "
+                "they stand for, so it is too low for the whole population."
+            ] * dropped
         late = int(self.counts[first_captures(self.histories) == self.n_occasions - 1].sum())
         others = int(self.counts[~self._informative_rows()].sum()) - late
         reasons = {
@@ -203,19 +325,43 @@ class CaptureData(Histories):
         return self.lost
 
     def _design(self) -> dict[str, Any]:
-        return super()._design() | {"intervals": self.intervals.tolist(), "states": self.states or None}
+        design = super()._design() | {"intervals": self.intervals.tolist(), "states": self.states or None}
+        # The zeros among the intervals give the seasons.
+        return design | ({"season_labels": self._season_labels} if self._season_labels else {})
 
     @classmethod
     def _code_labels(cls, design: Mapping[str, Any]) -> list[str]:
         return ["0", *(design["states"] or ["1"])]
 
     def describe(self) -> dict[str, Any]:
-        unequal = bool((self.intervals != 1).any())
-        return super().describe() | {
+        between = self.intervals[self.intervals > 0]
+        facts = super().describe() | {
             "losses": int(self.counts[self.lost].sum()),
-            "intervals": self.intervals.round(6).tolist() if unequal else [],
+            "intervals": between.round(6).tolist() if (between != 1).any() else [],
             "states": list(self.states),
         }
+        return facts | ({"occasions_by_season": list(self.seasons)} if self._is_robust() else {})
+
+
+def _doubts_on_spacing(labels: Sequence[str], gaps: np.ndarray, taker: str = "") -> list[str]:
+    if not disagree_with_gaps(labels, gaps):
+        return []
+    return [
+        f"The years {', '.join(labels)} are not spaced as the intervals are, which stay "
+        f"{', '.join(f'{gap:g}' for gap in gaps)}. To change them, give {taker}intervals= too."
+    ]
+
+
+def _times_caught(counts: Any, is_mapping: bool) -> np.ndarray:
+    if not isinstance(counts, pd.Series) or (is_default(counts.index) and not is_mapping):
+        return np.arange(1, len(counts) + 1)
+    times = pd.to_numeric(counts.index.to_flat_index(), errors="coerce").to_numpy(float)
+    if not ((times >= 1) & (times < 2**31) & (times == times.round())).all() or len(set(times)) < len(times):
+        raise DataError(
+            "the counts must be labelled by the times caught, from 1 and each once, "
+            f"not {counts.index[:8].tolist()}. The number never caught is what the model estimates."
+        )
+    return times.astype(int)
 
 
 def _checked_losses(lost: Any, rows: int) -> np.ndarray:
@@ -226,23 +372,3 @@ def _checked_losses(lost: Any, rows: int) -> np.ndarray:
     if faults.size:
         raise CellError(f"lost must be true or false, not {flags[faults[0]]}.", int(faults[0]))
     return flags.astype(bool)
-
-
-def checked_intervals(intervals: Any, occasions: int) -> np.ndarray:
-    if intervals is None:
-        return np.ones(occasions - 1)
-    if isinstance(intervals, str):
-        intervals = intervals.replace(",", " ").split()
-    given = one_for_each(intervals, occasions - 1, option("intervals"), f"gaps between {occasions} occasions")
-    if holds_durations(pd.Series(given)) or given.dtype.kind == "M":
-        raise DataError(
-            "intervals takes numbers, since they set the unit of time of phi. For survival over a year, "
-            "divide the durations by pd.Timedelta(days=365.25)."
-        )
-    try:
-        lengths = given.astype(float)
-    except (TypeError, ValueError):
-        lengths = np.array([np.nan])
-    if not (np.isfinite(lengths) & (lengths > 0)).all():
-        raise DataError(f"{option('intervals')} must be positive numbers, but got {given.tolist()}.")
-    return lengths

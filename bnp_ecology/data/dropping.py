@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # Dropping is refused if it multiplies the odds of a detection by more than this, beyond what chance allows.
 _LARGEST_DISTORTION, _CHANCE = 1.25, 0.001
+UNITS_LEFT_OUT = "Left out, for want of"
 
 
 def _depends_on_result(dropped: np.ndarray, seen: np.ndarray, unseen: np.ndarray, counts: np.ndarray) -> bool:
@@ -86,7 +87,7 @@ def _drop_units(data: "Histories", name: str) -> str | None:
     units, detections = data.n_units, data.n_detections
     data._store(**of_rows(data, kept))
     return (
-        f"Left out, for want of {name!r}: {plural(units - data.n_units, data.unit_noun)}, "
+        f"{UNITS_LEFT_OUT} {name!r}: {plural(units - data.n_units, data.unit_noun)}, "
         f"with {plural(detections - data.n_detections, 'detection')}."
     )
 

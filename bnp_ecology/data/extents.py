@@ -32,6 +32,16 @@ class Extent(NamedTuple):
         return not lacking.size or (lacking.size == 1 < len(positions) and lacking[0] in self.spare)
 
 
+def season_extents(sizes: Sequence[int], season_labels: Sequence[str]) -> list[Extent]:
+    """The seasons and the intervals between them. Each occasion has the interval that its season starts."""
+    labels, last = pd.Index(season_labels), len(sizes) - 1
+    season = np.repeat(np.arange(last + 1), sizes)
+    return [
+        Extent("season", labels, season, spare=(last,)),
+        Extent("interval", labels[:-1], np.where(season < last, season, -1), is_found_by_keys=False),
+    ]
+
+
 def _choices(extents: Sequence[Extent], column: str | None = None) -> str:
     typed = "by={1!r}" if column is None else "by={{{0!r}: {1!r}}} (--by {0}={1})"
     return " or ".join(typed.format(column, extent.name) for extent in extents)

@@ -13,6 +13,7 @@ from bnp_ecology.data import joining, subsetting, validation
 from bnp_ecology.data.alignment import Alignment
 from bnp_ecology.data.codes import NO_SURVEY, Coding
 from bnp_ecology.data.extents import Extent
+from bnp_ecology.data.seasons import Seasons
 from bnp_ecology.data.validation import read_only
 from bnp_ecology.errors import DataError
 
@@ -161,6 +162,28 @@ class Histories:
         new = copy.copy(self)
         new._store(**fields)
         return new
+
+    def _put_in_order(self, seasons: Seasons) -> None:
+        """A step of a constructor, where the names of the columns mix the seasons."""
+        order = seasons.order
+        if order is None or np.array_equal(order, np.arange(self.n_occasions)):
+            return
+
+        def arranged(cells: np.ndarray, missing: Any) -> np.ndarray:
+            return read_only(np.ascontiguousarray(np.where(order < 0, missing, cells[:, order])))
+
+        labels = np.repeat(seasons.labels, seasons.sizes)
+        self._store(
+            histories=arranged(self.histories, np.int8(NO_SURVEY)),
+            occasions=tuple(
+                f"{label} (not surveyed)" if visit < 0 else self.occasions[visit]
+                for visit, label in zip(order, labels, strict=True)
+            ),
+            _visit_covariates={
+                name: arranged(cells, np.nan if cells.dtype == float else None)
+                for name, cells in self._visit_covariates.items()
+            },
+        )
 
     def _row_labels(self) -> pd.Index:
         """Without ids, the rows' numbers from 1."""

@@ -4,17 +4,15 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from bnp_ecology.data.alignment import Alignment
 from bnp_ecology.data.codes import NO_SURVEY, Coding
 from bnp_ecology.data.dropping import leave_out_missing
-from bnp_ecology.data.extents import Extent
+from bnp_ecology.data.extents import Extent, season_extents
 from bnp_ecology.data.histories import Histories
 from bnp_ecology.data.limits import check_size
 from bnp_ecology.data.seasons import Seasons, asked_seasons, named_seasons, numbered
 from bnp_ecology.data.times import disagree_with_gaps, new_labels
-from bnp_ecology.data.validation import read_only
 from bnp_ecology.errors import CellError, DataError, DataWarning, option, plural, warn
 
 
@@ -79,25 +77,7 @@ class OccupancyData(Histories):
 
     def _arrange(self, seasons: Seasons) -> None:
         self._store(seasons=seasons.sizes, season_labels=seasons.labels)
-        order = seasons.order
-        if order is None or np.array_equal(order, np.arange(self.n_occasions)):
-            return
-
-        def arranged(cells: np.ndarray, missing: Any) -> np.ndarray:
-            return read_only(np.ascontiguousarray(np.where(order < 0, missing, cells[:, order])))
-
-        labels = np.repeat(seasons.labels, seasons.sizes)
-        self._store(
-            histories=arranged(self.histories, np.int8(NO_SURVEY)),
-            occasions=tuple(
-                f"{label} (not surveyed)" if visit < 0 else self.occasions[visit]
-                for visit, label in zip(order, labels, strict=True)
-            ),
-            _visit_covariates={
-                name: arranged(cells, np.nan if cells.dtype == float else None)
-                for name, cells in self._visit_covariates.items()
-            },
-        )
+        self._put_in_order(seasons)
 
     @classmethod
     def from_counts(cls, counts: Sequence[int]) -> "OccupancyData":
@@ -157,14 +137,7 @@ class OccupancyData(Histories):
         if not self._has_several():
             return super()._extents()
         units, visits = super()._extents()
-        labels, last = pd.Index(self.season_labels), len(self.seasons) - 1
-        season = np.repeat(np.arange(last + 1), self.seasons)
-        return [
-            units,
-            Extent("season", labels, season, spare=(last,)),
-            Extent("interval", labels[:-1], np.where(season < last, season, -1), is_found_by_keys=False),
-            visits,
-        ]
+        return [units, *season_extents(self.seasons, self.season_labels), visits]
 
     def _informative_rows(self) -> np.ndarray:
         return (self.histories != NO_SURVEY).any(axis=1) & (self.counts > 0)

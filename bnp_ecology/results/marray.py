@@ -25,6 +25,7 @@ def captures_in(source: Any, caller: str) -> CaptureData:
             f"{caller} takes capture histories, as be.read_captures gives, or a fit of them, not "
             f"{type(data).__name__}. be.goodness_of_fit checks a fit of any kind."
         )
+    data._require_design(data._has_several())
     return data
 
 

@@ -53,7 +53,7 @@ def test_data_cannot_be_changed():
         (lambda: be.OccupancyData([]), "no histories"),
         (lambda: be.CaptureData([[1], [1]]), "at least 2"),
         (lambda: be.CaptureData(["101"], intervals=[1]), "each of the 2 gaps between 3 occasions, but has 1"),
-        (lambda: be.CaptureData(["101"], intervals=[1, 0]), "positive"),
+        (lambda: be.CaptureData(["101"], intervals=[1, -1]), "positive"),
         (lambda: be.CaptureData(["10", "11"], covariates={"x": [1, 2, 3]}), "each of the 2 rows, but has 3"),
         (lambda: be.CaptureData(["10", "11"], visit_covariates={"x": [1, 2, 3]}), "has 3 values.*2 x 2"),
         (lambda: be.CaptureData(["10", "11"], ids=["a", "a"]), "rows 1 and 2"),

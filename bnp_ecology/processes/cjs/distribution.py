@@ -6,7 +6,7 @@ import numpy as np
 
 from bnp_ecology.data import CaptureData
 from bnp_ecology.data.alignment import Alignment
-from bnp_ecology.data.captures import checked_intervals
+from bnp_ecology.data.intervals import checked_intervals
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.containers import as_given
 from bnp_ecology.likelihoods.distribution import blank_histories, register, shape_beside, users_rv

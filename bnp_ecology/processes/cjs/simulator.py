@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bnp_ecology.data import CaptureData
-from bnp_ecology.data.captures import checked_intervals
+from bnp_ecology.data.intervals import checked_intervals
 from bnp_ecology.data.labels import in_one_order
 from bnp_ecology.processes.cjs.process import CJSProcess
 from bnp_ecology.processes.simulating import (
