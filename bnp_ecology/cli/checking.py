@@ -5,18 +5,32 @@ from argparse import Namespace
 
 from bnp_ecology.catalogue import entries
 from bnp_ecology.data import CaptureData, Histories
+from bnp_ecology.data.dropping import leave_out_missing
 from bnp_ecology.errors import DataError
 from bnp_ecology.io.joined import join_file
-from bnp_ecology.io.options import ReadOptions
+from bnp_ecology.io.options import ReadOptions, as_list
 from bnp_ecology.io.reading import READERS
+
+
+def _without_missing(data: Histories, names: str | None) -> tuple[Histories, list[str]]:
+    """Drops by the data's own columns, so that no table need list those units. Returns the other names."""
+    if names is None:
+        return data, []
+    known = [*data.covariates, *data.visit_covariates]
+    listed, data = [names] if names in known else as_list(names), data._changed()
+    leave_out_missing(data, [name for name in listed if name in known])
+    return data, [name for name in listed if name not in known]
 
 
 def read(arguments: Namespace) -> Histories:
     entry = entries()[arguments.process]
     options = {name: getattr(arguments, name) for name in ReadOptions.described(entry.reads)}
     options |= {name: options[name] or usual for name, usual in entry.read_options.items()}
+    # Columns that a join brings can be dropped only after it.
+    dropped = options.pop("drop_missing") if arguments.joins else None
     data = READERS[entry.reads](arguments.file, **options)
     try:
+        data, later = _without_missing(data, dropped)
         if entry.counts_abundance and isinstance(data, CaptureData):
             data._require_design(entry.several, seasons=True, ordered=False)
             data = data._for_abundance()
@@ -28,6 +42,11 @@ def read(arguments: Namespace) -> Histories:
         raise DataError(f"{arguments.file}: {error}") from None
     for file, given in arguments.joins:
         data = join_file(data, file, given)
+    if later:
+        data = data._changed()
+        leave_out_missing(data, later)
+        if entry.counts_abundance and isinstance(data, CaptureData):
+            data = data._for_abundance()
     return data
 
 

@@ -47,7 +47,10 @@ def read_and_tell(arguments: Namespace) -> Histories:
 
 
 def model_options(process: str, arguments: Namespace) -> dict[str, Any]:
-    floor, fixed = getattr(arguments, "p_floor", None), dict(getattr(arguments, "fix", None) or ())
+    floor, given = getattr(arguments, "p_floor", None), getattr(arguments, "fix", None) or ()
+    fixed = dict(given)
+    for name in (name for name, value in given if value is not fixed[name] and value != fixed[name]):
+        raise DataError(f"--fix gives {name} twice. Give one value, or a list with one for each state.")
     if floor and "p" in fixed:
         raise DataError("a fixed p has no floor. Give --fix p or --p-floor, not both.")
     return {

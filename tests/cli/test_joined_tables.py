@@ -15,6 +15,8 @@ FILES = {
     "twice.csv": "ring,wing\n007,1\nB2,2\nB2,3\nC3,4\n",
     "keyless.csv": "sex,wing\nF,1\nM,2\nF,3\n",
     "short.csv": "ring,wing\n007,1\nB2,2\n",
+    "gaps.csv": "ring,wing\n007,1\nB2,NA\nC3,3\n",
+    "sexed.csv": "ring,y1,y2,y3,sex\n007,1,0,1,F\nB2,0,1,1,M\nC3,1,1,0,M\nD4,1,1,0,\n",
     "marks.csv": "ring;wing\n007;1.250\nB2;2.500\nC3;3.750\n",
 }
 
@@ -67,3 +69,15 @@ def test_a_fault_names_the_table(file, message, capsys):
 
 def test_the_remedy_for_a_doubtful_mark_works():
     assert joined("--join marks.csv --join-option decimal=.").covariates.wing.tolist() == [1.25, 2.5, 3.75]
+
+
+def test_units_are_dropped_by_their_own_columns_and_by_joined_ones():
+    flags = "check cjs sexed.csv --join gaps.csv --drop-missing wing,sex"
+    data = read(build_parser().parse_args(flags.split()))
+    assert data.ids.tolist() == ["007", "C3"]
+    assert sum("Left out, for want of" in note for note in data.notes) == 2
+
+
+def test_a_name_to_drop_that_no_table_has_is_refused(capsys):
+    assert main(["check", "cjs", "birds.csv", "--join", "gaps.csv", "--drop-missing", "wnig"]) == 2
+    assert "The data have: wing" in capsys.readouterr().err
