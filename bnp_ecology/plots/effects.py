@@ -15,6 +15,7 @@ from bnp_ecology.models.formulas.predictor import Predictor
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.plots import clock, levels, series, slices, style, ticks
 from bnp_ecology.results.averaging import Average
+from bnp_ecology.results.estimate_rows import only_groups
 
 _POINTS = 60
 
@@ -24,9 +25,13 @@ def _located(predictors: Mapping[str, Predictor], covariate: str, parameter: str
     asked = {name: found.design.frame for name, found in predictors.items() if parameter in (None, name)}
     covariate = slices.full_name(covariate, (name for frame in asked.values() for name in frame))
     using = [name for name, frame in asked.items() if covariate in frame]
+    if not using and any(covariate in found.design.entries.variables for found in predictors.values()):
+        raise DataError(
+            f"every figure has a series for each {covariate}. Name a covariate, or see plots.trajectory."
+        )
     if len(using) != 1:
         known = "; ".join(
-            f"{name} uses {', '.join(found.design.frame)}" for name, found in predictors.items()
+            f"{name} uses {', '.join(found.design.frame) or 'none'}" for name, found in predictors.items()
         )
         raise DataError(
             f"name a covariate of one formula, and its parameter if two share it: "
@@ -37,9 +42,10 @@ def _located(predictors: Mapping[str, Predictor], covariate: str, parameter: str
 
 def _factors_shown(predictor: Predictor, covariate: str) -> list[str]:
     """The covariate, with the factors that it is nested in: without them its levels have no effect."""
-    if not slices.only_groups(predictor.design, covariate):
+    if not only_groups(predictor.design, covariate):
         return [covariate]
-    return min((list(g.factors) for g in predictor.groupings if covariate in g.factors), key=len)
+    nested = (g.factors for g in predictor.groupings if covariate in g.factors)
+    return min(([name for name in names if name in predictor.design.frame] for names in nested), key=len)
 
 
 def _along(design: Design, shown: list[str]) -> pd.DataFrame:
@@ -53,7 +59,7 @@ def _along(design: Design, shown: list[str]) -> pd.DataFrame:
         name
         for name in map(str, design.frame)
         if name not in shown
-        and not slices.only_groups(design, name)
+        and not only_groups(design, name)
         and shown[0] in design.clocks
         and seen.groupby(shown, observed=True)[name].nunique().max() == 1
     ]

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bnp_ecology.errors import DataError
-from bnp_ecology.models.formulas.arithmetic import selection
 from bnp_ecology.models.formulas.design import Design
+from bnp_ecology.models.formulas.new_rows import short_name
 from bnp_ecology.models.formulas.values import label_of
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.results.averaging import REAL_WEIGHT, Average
+from bnp_ecology.results.estimate_rows import only_groups
 from bnp_ecology.results.estimates import NOT_IDENTIFIED, estimates_of
 from bnp_ecology.results.real_draws import STATISTICS, over_draws, real_at, statistics
 
@@ -33,11 +34,6 @@ class Slice(NamedTuple):
 
 def used(design: Design) -> pd.DataFrame:
     return design.frame[design.weights > 0]
-
-
-def only_groups(design: Design, name: str) -> bool:
-    """Whether a variable stands nowhere but to the right of a bar."""
-    return name in design.syntax.groupings and name not in design.syntax.variables
 
 
 def is_discrete(design: Design, name: str) -> bool:
@@ -90,18 +86,20 @@ def values_of(design: Design, name: str) -> list[Any]:
 
 
 def typical(design: Design, name: str) -> Any:
-    """The median, or the commonest level."""
+    """The median, or the commonest level, of the cells that are not fixed."""
+    free = design.free_weights.reshape(design.entries.size, -1).sum(axis=0)
+    values = design.frame.loc[free > 0, name]
     if name not in design.levels:
-        return float(_quantiles(design, name, 0.5))
-    weights = pd.Series(design.weights).groupby(design.frame[name], observed=True).sum()
+        return float(np.quantile(values, 0.5, weights=free[free > 0], method="inverted_cdf"))
+    weights = pd.Series(free[free > 0], values.index).groupby(values, observed=True).sum()
     # Survival and detection can be confounded at the ends of a study, so its middle stands for it.
     return weights.index[(len(weights) - 1) // 2] if name in design.clocks else weights.idxmax()
 
 
 def full_name(name: str, variables: Iterable[str]) -> str:
-    """``mass`` serves for ``first(mass)``, if that is its only use."""
+    """``mass`` serves for ``first(mass)``, and ``age`` for ``age(x)``, if that is its only use."""
     variables = set(variables)
-    uses = [variable for variable in variables if selection(variable)[1] == name]
+    uses = [variable for variable in variables if short_name(variable) == name]
     return uses[0] if name not in variables and len(uses) == 1 else name
 
 
@@ -130,8 +128,8 @@ def occur(rows: pd.DataFrame, seen: pd.DataFrame) -> np.ndarray:
 
 def hold(design: Design, rows: pd.DataFrame, at_mean: bool = False) -> Slice:
     """Completes the rows. A continuous covariate is held at its median, or ``at_mean``."""
-    rows, held = rows.copy(), []
-    groupings = [":".join(term.factors) for term in design.syntax.random if set(term.factors) - set(rows)]
+    rows, held, given = rows.copy(), [], {*rows, *design.entries.variables}
+    groupings = [":".join(term.factors) for term in design.syntax.random if set(term.factors) - given]
     for name in [str(name) for name in design.frame if name not in rows]:
         value = None
         if not only_groups(design, name):

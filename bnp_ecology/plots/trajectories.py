@@ -15,6 +15,7 @@ from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.plots import clock, series, slices, style, ticks
 from bnp_ecology.results.averaging import Average
+from bnp_ecology.results.estimate_rows import only_groups
 from bnp_ecology.results.estimates import estimates_of
 from bnp_ecology.results.real_draws import STATISTICS
 
@@ -73,7 +74,7 @@ def _few_factors(free: dict[str, Design], states: int) -> list[str]:
     by: list[str] = []
     for name, design in free.items():
         count = len(slices.values_of(design, name))
-        is_factor = not slices.only_groups(design, name) and slices.is_discrete(design, name)
+        is_factor = not only_groups(design, name) and slices.is_discrete(design, name)
         if is_factor and states * count <= len(style.SERIES):
             by, states = [*by, name], states * count
     return by

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bnp_ecology.data.pooling import pool_rows
+from bnp_ecology.likelihoods.parameters import FREE
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.predictor import Cells, Predictor
 from bnp_ecology.models.specification import Specification
@@ -54,6 +55,19 @@ def by_time_alone(design: Design, name: str) -> np.ndarray | None:
     return design.index[codes.argmax(axis=0), np.arange(len(known))]
 
 
+def only_groups(design: Design, name: str) -> bool:
+    """Whether a variable stands nowhere but to the right of a bar, so that a row may do without it."""
+    syntax = design.syntax
+    return name in syntax.groupings and name not in (*syntax.variables, *syntax.conditions)
+
+
+def _crossed(design: Design, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(cell, entry): the crossed cells, and whether the coefficients act on each."""
+    is_free = (design.fixed_values == FREE) & ~design.entries.unshifted(design.parameter, len(design.crossed))
+    crossed = design.entries.index(cells, len(design.frame)).reshape(len(cells), design.entries.size)
+    return crossed, is_free[crossed]
+
+
 def _distinct(size: int, keys: Sequence[np.ndarray]) -> np.ndarray:
     return pool_rows(np.zeros(size), *keys).inverse
 
@@ -64,7 +78,7 @@ def _follows(codes: np.ndarray, groups: np.ndarray) -> bool:
 
 def _is_discrete(specification: Specification, design: Design, name: str) -> bool:
     data, used = specification.data, design.frame.loc[design.weights > 0, name]
-    if name in design.syntax.groupings and name not in design.syntax.variables:
+    if only_groups(design, name):
         # One unit's own effect is mostly prior, and is nobody's estimate.
         return used.nunique() < specification.n_units or by_time_alone(design, name) is not None
     if name in (*design.levels, *design.syntax.declared_factors, *design.syntax.groupings):
@@ -167,8 +181,9 @@ class EstimateRows:
             possible &= np.isin(each.codes, each.codes[self._used])
         for source in self._sources:
             possible &= source.predictor.known[source.cells]
+            crossed, is_free = _crossed(source.predictor.design, source.cells)
             for grouping in source.predictor.groupings:
-                possible &= grouping.codes[source.cells] >= 0
+                possible &= ((grouping.codes[crossed] >= 0) | ~is_free).all(axis=1)
         return possible
 
     def _labels(self, shown: Sequence[_Variable], examples: np.ndarray) -> pd.DataFrame:
@@ -235,14 +250,22 @@ class EstimateRows:
         return predictor.cells_of(predictor.design.frame.iloc[cells].assign(**held))
 
     def beyond_the_data(self, member: int, factor: Factor) -> np.ndarray:
-        """The rows that need a coefficient on which no unit bears."""
-        beyond = np.zeros(len(self.labels), bool)
+        """(row, *dims): the values that need a coefficient on which no unit bears."""
+        specification = self._average.specifications[member]
+        shape = [len(specification.coords[dim]) for dim in specification.dims_of(factor.name)]
+        beyond = np.zeros((len(self.labels), *shape), bool)
         if (number := self._source(member, factor)) is None or self.has_data.all():
             return beyond
         design, cells = self._sources[number].predictor.design, self._sources[number].cells[self._examples]
-        used, wanted = design.matrix[design.weights > 0], design.matrix[cells[~self.has_data]]
+        crossed, is_free = _crossed(design, cells[~self.has_data])
+        # Unless they are tied, the entries have levels of their own beside the formula's columns.
+        levels = np.eye(design.entries.size)[:, : 0 if design.parameter.tied else None]
+        matrix = np.hstack([design.matrix, levels.repeat(len(design.frame), axis=0)])
+        used = matrix[design.free_weights > 0]
         scale = np.maximum(np.abs(used).max(axis=0), 1)
-        spanned = np.linalg.qr(used / scale, mode="r")
-        left = wanted / scale - wanted / scale @ np.linalg.pinv(spanned, 1e-10) @ spanned
-        beyond[~self.has_data] = np.abs(left).max(axis=1) > 1e-6
+        spanned, wanted = np.linalg.qr(used / scale, mode="r"), matrix[crossed] / scale
+        left = wanted - wanted @ np.linalg.pinv(spanned, 1e-10) @ spanned
+        found = (np.abs(left).max(axis=-1) > 1e-6) & is_free
+        found = found.reshape(len(found), *(design.entries.shape or [1] * len(shape)))
+        beyond[~self.has_data] = found.any(axis=-1, keepdims=True) if design.parameter.adds_to_one else found
         return beyond

@@ -1,6 +1,6 @@
 """The table of real parameters: one labelled row for each, with what the design cannot identify marked."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import xarray as xr
 
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import Values
+from bnp_ecology.likelihoods.parameters import FREE
 from bnp_ecology.models.confounding import confounded
 from bnp_ecology.models.formulas.predictor import Cells
 from bnp_ecology.models.posterior import Posterior
@@ -110,6 +111,15 @@ def _chains(specification: Specification) -> list[list[Factor]]:
     return chains
 
 
+def _has_fixed_cell(specification: Specification, steps: Mapping[str, int]) -> bool:
+    """For parameters that each change with the step."""
+    for name, step in steps.items():
+        rows = np.flatnonzero(specification.uses(name)[:, step])
+        if (fixed := specification.fixed_in(name, rows)) is not None and (fixed[:, step] != FREE).any():
+            return True
+    return False
+
+
 class _Evaluated(NamedTuple):
     rows: EstimateRows
     numbers: np.ndarray  # (row, *dims, statistic)
@@ -164,9 +174,11 @@ class _Tables:
         return _Evaluated(rows, np.concatenate(numbers), np.concatenate(open_weight))
 
     def _left_open(self, member: int, factor: Factor, rows: EstimateRows) -> np.ndarray:
-        """The rows without data for their coefficient, and those that the fit's own warning is about."""
+        """(row, *dims): those without data for their coefficient, and those that the fit warned of."""
         steps = [each[factor.name] for each in self._confounded[member] if factor.name in each]
-        return rows.beyond_the_data(member, factor) | np.isin(rows.steps, steps)
+        is_open = rows.beyond_the_data(member, factor)
+        is_open[np.isin(rows.steps, steps)] = True
+        return is_open
 
     @cached_property
     def _confounded(self) -> list[list[dict[str, int]]]:
@@ -174,8 +186,14 @@ class _Tables:
         y, occasions = self.first.histories[self.first.rows], self.first.data.occasions
         inseparable = self.first.process.inseparable(y, occasions)
         return [
-            [steps for steps, caution in inseparable if caution in confounded(specification)]
-            for specification in self.average.specifications
+            [
+                steps
+                for steps, caution in inseparable
+                if caution in confounded(specification)
+                # One fixed cell can settle the others, which is then for the numerical test to say.
+                and not (redundancy.is_tested and _has_fixed_cell(specification, steps))
+            ]
+            for specification, redundancy in zip(self.average.specifications, self.redundancies, strict=True)
         ]
 
     def _notes(self, numbers: np.ndarray, open_weight: np.ndarray) -> np.ndarray:

@@ -51,8 +51,11 @@ def single_levels(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows of the data that have levels to themselves, in order, and those levels."""
     uses, size = specification.uses(predictor.name), len(grouping.levels)
-    codes = np.broadcast_to(grouping.codes[predictor.design.index], uses.shape)
-    used = (uses > 0) & (codes >= 0)
+    design = predictor.design
+    cells = design.entries.index(np.broadcast_to(design.index, uses.shape), len(design.frame))
+    cells = cells.reshape(*uses.shape, -1)
+    codes = grouping.codes[cells]
+    used = (uses > 0)[..., None] & (design.free_weights[cells] > 0) & (codes >= 0)
     rows, levels = np.divmod(np.unique(used.nonzero()[0] * size + codes[used]), size)
     is_single = np.bincount(levels, specification.data.counts[rows])[levels] == 1
     return rows[is_single], levels[is_single]
@@ -78,7 +81,8 @@ class OwnEffects:
         self, posterior: Posterior, predictor: Predictor, grouping: Grouping, rows: np.ndarray
     ) -> None:
         sds = np.array([np.quantile(posterior.values[f"{term}_sd"], 0.95) for term in grouping.terms])
-        variance = (grouping.values**2 @ sds**2)[Specification.index_of(predictor.design.index, rows)]
+        by_entry = (grouping.values**2 @ sds**2).reshape(predictor.design.entries.size, -1)
+        variance = by_entry.max(axis=0)[Specification.index_of(predictor.design.index, rows)]
         # One trial tells at most 1/4 about its log-odds.
         precision = (variance * (self._specification.uses(predictor.name)[rows] > 0)).sum(axis=1) / 4
         self._precision[rows] = np.maximum(self._precision[rows], precision)

@@ -10,12 +10,12 @@ import pandas as pd
 from bnp_ecology.data.pooling import pool_rows
 from bnp_ecology.errors import DataError
 from bnp_ecology.models.formulas.design import Design
-from bnp_ecology.models.formulas.new_rows import _column, columns_for
+from bnp_ecology.models.formulas.new_rows import _column, columns_for, short_name
 from bnp_ecology.models.formulas.predictor import Predictor
 from bnp_ecology.models.formulas.values import label_of
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.results.averaging import Average
-from bnp_ecology.results.estimate_rows import TIME, by_time_alone
+from bnp_ecology.results.estimate_rows import TIME, by_time_alone, only_groups
 from bnp_ecology.results.predicted_values import Course
 
 _MOST_ROWS_BY_UNIT = 20_000_000
@@ -105,6 +105,11 @@ class NewRows:
         self._rows = _as_frame(data, used | ({TIME} if any(self._by_time.values()) else set()))
         if not len(self._rows):
             raise DataError("there are no new rows to predict for.")
+        for dim in (dim for design in designs for dim in design.entries.variables if dim in self._rows):
+            raise DataError(
+                f"each new row gets {name} for every {dim}, so leave out the column {dim!r}. "
+                f"Choose from the result, as in .xs(label, level={dim!r})."
+            )
         self.size = len(self._rows) if designs else 1
         self.index, self.levels = np.arange(len(self._rows)) * bool(designs), [self._rows.index]
         self.known = np.ones(self.size, bool)
@@ -117,12 +122,11 @@ class NewRows:
 
     def _supplied(self, design: Design) -> dict[str, Any]:
         """The variables that follow from the time, where the rows do not give them."""
+        own = self._by_time[design]
+        absent = [name for name in own if name not in self._rows and short_name(name) not in self._rows]
         if self._name not in self._specifications[0].parameters:
-            own = self._by_time[design]
-            return {name: own[name] for name in own if name not in self._rows or name in design.clocks}
-        if list(self._rows.columns).count(TIME) != 1:
-            return {}
-        return {name: values for name, values in self._by_time[design].items() if name not in self._rows}
+            return {name: own[name] for name in own if name in absent or name in design.clocks}
+        return {name: own[name] for name in absent} if list(self._rows.columns).count(TIME) == 1 else {}
 
     def courses(self, member: int, cases: np.ndarray) -> dict[str, Course]:
         found, specification = {}, self._specifications[member]
@@ -145,7 +149,7 @@ class NewRows:
 
 def _only_grouping(design: Design) -> set[str]:
     """A missing value of these is a new level."""
-    return set(design.syntax.groupings) - set(design.syntax.variables)
+    return {name for name in map(str, design.frame) if only_groups(design, name)}
 
 
 def _values_by_time(design: Design) -> dict[str, Any]:

@@ -1,11 +1,14 @@
 """What one model predicts for some rows, with its random effects as fitted, left out or averaged over."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bnp_ecology.heterogeneity.form import Values
+from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.grouping import Grouping
 from bnp_ecology.models.formulas.predictor import Cells
 from bnp_ecology.models.specification import Specification
@@ -32,16 +35,32 @@ def _without_levels(cells: Cells) -> Cells:
 
 
 def _loadings(grouping: Grouping, values: Values, covariates: np.ndarray) -> list[Array]:
-    """(draw, cell): what each of a level's independent standard normal variables adds."""
+    """(draw, cell, *entries): what each of a level's independent standard normal variables adds."""
     terms, draws = len(grouping.terms), len(values[grouping.terms[0]])
     units = np.broadcast_to(np.eye(terms)[:, :, None, None], (terms, terms, draws, 1))
+    columns = covariates.reshape(-1, terms).T
     return [
         sum(
-            effect * column
-            for effect, column in zip(grouping._effects(values, unit), covariates.T, strict=True)
-        )
+            effect * column for effect, column in zip(grouping._effects(values, unit), columns, strict=True)
+        ).reshape(draws, *covariates.shape[:-1])
         for unit in units
     ]
+
+
+def _moves_differ(design: Design) -> bool:
+    """Whether chances that add to 1 get unlike random effects, so that each depends on several."""
+    varying = [term for block in design.varying for term in block.model_spec.term_slices]
+    named = {*design.syntax.groupings, *(name for term in varying for name in design.variables_of(term))}
+    parameter = design.parameter
+    return parameter.adds_to_one and parameter.dims[-1] in named.intersection(design.entries.variables)
+
+
+def _levels_of_entries(design: Design, grouping: Grouping) -> np.ndarray:
+    """With the entries' shape. Entries that the grouping tells apart get unlike numbers."""
+    entries = design.entries.cross(pd.DataFrame(index=[0]))
+    factors = [factor for factor in grouping.factors if factor in entries]
+    levels = entries.groupby(factors, observed=True).ngroup() if factors else np.zeros(len(entries), int)
+    return np.asarray(levels).reshape(design.entries.shape)
 
 
 def _added(predicted: np.ndarray, shift: np.ndarray) -> np.ndarray:
@@ -57,14 +76,29 @@ def parameter_values(
     values: Values,
 ) -> Array:
     """(draw, cell, *dims)."""
-    if cells is None or effects == "fitted" or not cells.codes:
-        return real_at(specification, name, values, cells, rng)
-    cells = _without_levels(cells)
-    if effects == "omit":
+    if cells is None or not cells.codes:
         return real_at(specification, name, values, cells)
-    groupings = zip(specification.predictors[name].groupings, cells.values, strict=True)
+    predictor = specification.predictors[name]
+    if effects == "fitted" and not predictor.design.entries.shape:
+        return real_at(specification, name, values, cells, rng)
+    cells = cells if effects == "fitted" else _without_levels(cells)
+    predicted = predictor.evaluate(values, cells)
+    if effects == "omit":
+        return specification.real_values(name, values, cells, predicted)
+    course = Course(cells, np.arange(len(cells.offset))[:, None])
+    new_levels = partial(_new_effects, specification, name, course, values, rng)
+    if effects == "fitted":
+        return specification.real_values(name, values, cells, predicted + new_levels())
+    if _moves_differ(predictor.design):
+        shifts = (new_levels() for _ in range(_PAIRS_OF_LEVELS))
+        total = sum(
+            specification.real_values(name, values, cells, predicted + sign * shift)
+            for shift in shifts
+            for sign in (1, -1)
+        )
+        return total / (2 * _PAIRS_OF_LEVELS)
+    groupings = zip(predictor.groupings, cells.values, strict=True)
     sd = np.sqrt(sum(each**2 for grouping, at in groupings for each in _loadings(grouping, values, at)))
-    predicted = specification.predictors[name].evaluate(values, cells)
     return sum(
         weight * specification.real_values(name, values, cells, _added(predicted, node * sd))
         for node, weight in zip(_NODES, _NODE_WEIGHTS, strict=True)
@@ -115,15 +149,16 @@ def derived_values(
 def _new_effects(
     specification: Specification, name: str, course: Course, values: Values, rng: np.random.Generator
 ) -> np.ndarray:
-    """(draw, cell) for the unknown levels. A site keeps its effect in time, and each year has its own."""
+    """(draw, cell, *entries) for unknown levels. A site keeps its effect in time; each year has its own."""
     predictor, (cells, index) = specification.predictors[name], course
     step_of_cell = np.zeros(len(cells.offset), int)
     step_of_cell[index] = np.arange(index.shape[1])
-    total = np.zeros(1)
+    design, total = predictor.design, np.zeros(1)
     for grouping, codes, covariates in zip(predictor.groupings, cells.codes, cells.values, strict=True):
-        fitted = grouping.codes[predictor.design.index]
+        fitted = grouping.codes[design.entries.index(design.index, len(design.frame))]
         changes = ((fitted != fitted.max(axis=1, keepdims=True)) & (fitted >= 0)).any()
+        levels = _levels_of_entries(design, grouping)
         for loading in _loadings(grouping, values, covariates):
-            normal = rng.standard_normal((len(loading), index.shape[1]))
+            normal = rng.standard_normal((len(loading), index.shape[1], levels.max() + 1))[..., levels]
             total = total + loading * normal[:, step_of_cell * changes] * (codes < 0)
     return total

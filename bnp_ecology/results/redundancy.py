@@ -39,7 +39,7 @@ class Redundancy:
             name: draws.mean(axis=0)
             for name, draws in posterior.values.items()
             if name not in mixture.dims and name != mixture.labels
-        } | {"p": np.array(_DETECTION)}
+        } | {"p": posterior.values["p"][0] if "p" in specification.fixed else np.array(_DETECTION)}
         # Each free variable's support and directions. Those of coefficients are whitened, so have no unit.
         self._free: dict[str, tuple[str, np.ndarray]] = {}
         for name, parameter in specification.parameters.items():
@@ -58,6 +58,7 @@ class Redundancy:
                 self._point[coefficients] = level
                 self._free[coefficients] = "real", directions
         self._size = sum(len(directions) for _, directions in self._free.values())
+        self.is_tested = self._size <= _MOST_COORDINATES
 
     def _slopes(self, quantity: Quantity, directions: np.ndarray) -> np.ndarray:
         """(direction, ...)."""
@@ -85,7 +86,7 @@ class Redundancy:
     @cached_property
     def _flat(self) -> np.ndarray:
         """(direction, coordinate). Each batch of histories can only narrow them, so most are never read."""
-        flat = np.eye(self._size if self._size <= _MOST_COORDINATES else 0)
+        flat = np.eye(self._size if self.is_tested else 0)
         specification, (of_data, histories) = copy(self._specification), self._histories()
         specification.histories = histories
         rows = np.random.default_rng(0).permutation(len(histories))

@@ -46,7 +46,8 @@ def _some_cells(specification: Specification, predictor: Predictor) -> tuple[Cel
         # One unit's own effect is mostly prior, and is nobody's estimate.
         is_single = np.isin(codes, single_levels(specification, predictor, grouping)[1])
         codes[is_single] = -1
-        frame.loc[is_single, list(grouping.factors)] = "new"
+        factors = [factor for factor in grouping.factors if factor in frame]
+        frame.loc[is_single.reshape(len(used), -1).any(axis=1), factors] = "new"
     places = [
         ", ".join(
             f"{name} {value:.7g}" if isinstance(value, float) else f"{name} {value}"

@@ -15,7 +15,7 @@ from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.values import ISO_DATE, check_levels, label_of, level_numbers, read_numbers
 
 
-def _short_name(name: str) -> str:
+def short_name(name: str) -> str:
     """The age at marking is not the age, so it does not serve for it."""
     selector, column = selection(name)
     return AGE if selector == AGE else column
@@ -23,7 +23,7 @@ def _short_name(name: str) -> str:
 
 def columns_for(design: Design) -> set[str]:
     """All that new rows may supply."""
-    return {column for name in design.frame for column in (name, _short_name(name))}
+    return {column for name in design.frame for column in (name, short_name(name))}
 
 
 def checked_rows(design: Design, rows: pd.DataFrame) -> pd.DataFrame:
@@ -55,8 +55,8 @@ def _empty_cells(design: Design, frame: pd.DataFrame) -> list[str]:
 
 def _column(design: Design, rows: pd.DataFrame, name: str) -> pd.Series:
     """``mass`` serves for ``first(mass)``, unless the formula uses it in another way too."""
-    plain = _short_name(name)
-    is_alone = sum(_short_name(other) == plain for other in design.frame) == 1
+    plain = short_name(name)
+    is_alone = sum(short_name(other) == plain for other in design.frame) == 1
     key = plain if is_alone and name not in rows else name
     if (found := list(rows.columns).count(key)) != 1:
         raise DataError(
