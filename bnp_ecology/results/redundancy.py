@@ -1,8 +1,8 @@
 """Which quantities the likelihood cannot tell, found from the directions in which it is flat."""
 
 from collections.abc import Callable
-from copy import copy
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
@@ -32,9 +32,8 @@ class Redundancy:
     """
 
     def __init__(self, posterior: Posterior) -> None:
-        specification = self._specification = copy(posterior.specification)
-        priors, mixture = specification.priors, specification.form
-        specification.form = Homogeneous()
+        specification = self._specification = _with(posterior.specification, form=Homogeneous())
+        priors, mixture = specification.priors, posterior.specification.form
         self._point = {
             name: draws.mean(axis=0)
             for name, draws in posterior.values.items()
@@ -87,8 +86,8 @@ class Redundancy:
     def _flat(self) -> np.ndarray:
         """(direction, coordinate). Each batch of histories can only narrow them, so most are never read."""
         flat = np.eye(self._size if self.is_tested else 0)
-        specification, (of_data, histories) = copy(self._specification), self._histories()
-        specification.histories = histories
+        of_data, histories = self._histories()
+        specification = _with(self._specification, histories=histories)
         rows = np.random.default_rng(0).permutation(len(histories))
         cost = specification.data.n_occasions * specification.process.relative_cost
         seen = np.zeros((len(flat), 0))
@@ -111,6 +110,13 @@ class Redundancy:
         if not len(self._flat):
             return np.array(False)
         return np.linalg.norm(self._slopes(quantity, self._flat), axis=0) > _MOVES
+
+
+def _with(specification: Specification, **changes: Any) -> Specification:
+    """``copy.copy`` would build it anew, as unpickling does, and refuse the priors of another form."""
+    changed = object.__new__(Specification)
+    vars(changed).update(vars(specification), **changes)
+    return changed
 
 
 def _moved(at: np.ndarray, shift: np.ndarray, support: str) -> np.ndarray:

@@ -78,6 +78,12 @@ def test_a_last_p_fixed_for_one_sex_settles_what_it_can(dippers, quick_fit, form
     assert marked(be.estimates(quick_fit(model, 30), "phi"))["sex"].tolist() == left_open
 
 
+@pytest.mark.parametrize("form", [be.DirichletProcess(), be.LogitNormal()], ids=str)
+def test_a_form_with_priors_of_its_own_is_marked_alike(dippers, quick_fit, form):
+    table = be.estimates(quick_fit(be.cjs_model(dippers, form, phi="~ time", p="~ time"), 20, tune=30))
+    assert marked(table)["time"].tolist() == ["year_1986", "year_1987"]
+
+
 def test_the_geese_by_state_and_year(data_file, quick_fit):
     geese = be.read_captures(data_file("field/geese.csv"), states=3)
     fit = quick_fit(be.multistate_model(geese, H, phi="~ time - state", p="~ state * time"), 50)
