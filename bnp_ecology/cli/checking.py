@@ -45,8 +45,6 @@ def read(arguments: Namespace) -> Histories:
     if later:
         data = data._changed()
         leave_out_missing(data, later)
-        if entry.counts_abundance and isinstance(data, CaptureData):
-            data = data._for_abundance()
     return data
 
 
