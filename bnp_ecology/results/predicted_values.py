@@ -39,12 +39,11 @@ def _loadings(grouping: Grouping, values: Values, covariates: np.ndarray) -> lis
     terms, draws = len(grouping.terms), len(values[grouping.terms[0]])
     units = np.broadcast_to(np.eye(terms)[:, :, None, None], (terms, terms, draws, 1))
     columns = covariates.reshape(-1, terms).T
-    return [
-        sum(
-            effect * column for effect, column in zip(grouping._effects(values, unit), columns, strict=True)
-        ).reshape(draws, *covariates.shape[:-1])
+    flat = [
+        sum(effect * column for effect, column in zip(grouping._effects(values, unit), columns, strict=True))
         for unit in units
     ]
+    return [np.reshape(each, (draws, *covariates.shape[:-1])) for each in flat]
 
 
 def _moves_differ(design: Design) -> bool:
