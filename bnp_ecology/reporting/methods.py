@@ -1,6 +1,7 @@
 """The methods paragraph of a report, and the work that it cites."""
 
 from bnp_ecology.errors import plural
+from bnp_ecology.models.specification import Specification
 from bnp_ecology.references import Reference, cite
 from bnp_ecology.reporting.findings import Findings, formulas_of
 
@@ -31,14 +32,35 @@ _CJS_TESTS = Reference(
 )
 
 
+def _sample(specification: Specification) -> str:
+    data, seasons = specification.data, len(getattr(specification.data, "seasons", ()))
+    units, left_out = plural(data.n_units, data.unit_noun), data.n_units - specification.n_units
+    return (
+        f"{units} over {plural(data.n_occasions, 'occasion')}"
+        + f" in {seasons} seasons" * (seasons > 1)
+        + f" ({plural(left_out, data.unit_noun)} added nothing to the likelihood)" * (left_out > 0)
+    )
+
+
+def _detection(specification: Specification) -> str:
+    """A form speaks only of the differences that nothing else in the model explains."""
+    process = specification.process
+    text = specification.form.description.format(units=f"{specification.data.unit_noun}s")
+    by_state = process.detection_dims and process.detection_offset not in specification.fixed
+    effects = ["state"] * bool(by_state) + ["the covariates"] * ("p" in specification.predictors)
+    return (
+        f"Apart from the effects of {' and '.join(effects)}, {text[0].lower()}{text[1:]}" if effects else text
+    )
+
+
 def paragraph(findings: Findings) -> str:
     fit, specification, table = findings.main.fit, findings.specification, findings.summary
     process, data, sizes = specification.process, specification.data, fit["posterior"].sizes
     priors = "; ".join(f"{name}: {prior}" for name, prior in specification.priors.items())
     sentences = [
         f"We fitted a Bayesian {process.title} model{cite(*process.references)} to the histories of "
-        f"{plural(specification.n_units, data.unit_noun)} over {plural(data.n_occasions, 'occasion')}.",
-        specification.form.description.format(units=f"{data.unit_noun}s"),
+        f"{_sample(specification)}.",
+        _detection(specification),
     ]
     if formulas := formulas_of(specification):
         supports = {specification.parameters[name].prior.support for name in formulas}

@@ -58,6 +58,20 @@ def headline(findings: Findings) -> str:
     return f"With {listed(formulas)}, {subject}" if formulas else subject[0].upper() + subject[1:]
 
 
+def on_rivals(findings: Findings) -> str:
+    """For the reader who stops at the leading number, when the comparison speaks against it."""
+    if (contest := findings.contest) is None:
+        return ""
+    gap, similar = Gap.of(contest, findings.name), supported(contest)
+    if gap.evidence is Evidence.CLEAR:
+        best = contest.loc[gap.best, ESTIMATE]
+        gives = f", and gives {_with_interval(*best)}" * findings.has_headline
+        return f"Prefer another model: {gap.best} predicts the data clearly better{gives}."
+    if findings.has_headline and "median" in shifted(similar, findings.own):
+        return f"It depends on the model: across those that the data support, it {_span(similar['median'])}."
+    return ""
+
+
 def on_detection(findings: Findings) -> str:
     specification = findings.specification
     if specification.process.detection_dims or "p" in findings.unidentified:
@@ -140,7 +154,14 @@ def _on_fit(findings: Findings) -> Judgement:
     if checks is None:
         return Judgement(question, False, f"Not checked: {findings.specification.why_not_replicable}")
     if len(failed := misfits(checks)):
-        return Judgement(question, False, " ".join(["Not fully.", *readings(failed, _units(findings))]))
+        sentences = ["Not fully.", *readings(failed, _units(findings))]
+        if len(failed) == 1 < (made := checks["conclusive"].sum()):
+            p_value = failed["p_value"].iloc[0]
+            if p_value * made > LEVEL:  # Bonferroni's bound
+                sentences.append(
+                    f"One such failure in {made} checks (p = {number(p_value)}) could be chance."
+                )
+        return Judgement(question, False, " ".join(sentences))
     if not (passed := checks["passed"].sum()):
         return Judgement(question, False, "Not known: no check can tell with these data.")
     answer = (
@@ -197,6 +218,8 @@ def _on_heterogeneity(findings: Findings) -> Judgement | None:
         f"{amount(found.plain)} without it, and {_span(found.others)} with it."
     )
     is_fine = found.evidence is Evidence.NONE or (findings.detection_varies and not found.overdispersed)
+    if not findings.has_headline:
+        effect = f"Allowing for it changes the estimates{' little' * (not found.matters)} on average."
     if not findings.detection_varies and found.evidence is not Evidence.NONE and found.matters:
         effect += (
             " Report a model that allows for it." if found.evidence is Evidence.CLEAR else " Report both."
@@ -222,9 +245,15 @@ def _on_better_models(findings: Findings, contest: pd.DataFrame) -> Judgement:
     return Judgement("Is there a better model?", gap.evidence is not Evidence.CLEAR and not is_open, answer)
 
 
-def _robustness(question: str, table: pd.DataFrame, own: pd.Series, among: str) -> Judgement:
-    moved = [_NAMES[name] for name in shifted(table, own)]
-    ranges = f"{among}, the median {_span(table['median'])} and the upper limit {_span(table['upper'])}."
+def _ranges(findings: Findings, table: pd.DataFrame, among: str) -> str:
+    if not findings.has_headline:
+        return f"{among}, this is judged by a mean that is not identified."
+    return f"{among}, the median {_span(table['median'])} and the upper limit {_span(table['upper'])}."
+
+
+def _robustness(question: str, findings: Findings, table: pd.DataFrame, among: str) -> Judgement:
+    moved = [_NAMES[name] for name in shifted(table, findings.own)]
+    ranges = _ranges(findings, table, among)
     if not moved:
         return Judgement(question, True, f"Little. {ranges}")
     verb = "moves" if len(moved) == 1 else "move"
@@ -241,14 +270,15 @@ def _on_choice_of_model(findings: Findings, contest: pd.DataFrame) -> Judgement 
     question = f"Does the choice of model matter for {findings.specification.process.quantity}?"
     if any(formulas_of(findings.models[name]) for name in similar.index):
         question = question.replace(" for ", " for mean ", 1)
-    return _robustness(question, similar, findings.own, among)
+    return _robustness(question, findings, similar, among)
 
 
 def _on_priors(findings: Findings, table: pd.DataFrame) -> Judgement:
     question, usable = "Do the priors matter?", table[table["converged"]]
     if len(usable) < 2 or not findings.own["converged"]:
         return Judgement(question, False, "Not known, since too few of the fits converged.")
-    overall = _robustness(question, usable, findings.own, f"Across {plural(len(usable), 'choice')} of prior")
+    among = f"Across {plural(len(usable), 'choice')} of prior"
+    overall = _robustness(question, findings, usable, among)
     if not overall.is_fine or usable["stable"].all():
         return overall
     moves = [
@@ -256,7 +286,11 @@ def _on_priors(findings: Findings, table: pd.DataFrame) -> Judgement:
         f"from {amount(row['moved_from'])} to {amount(row['moved_to'])}."
         for label, row in usable[~usable["stable"]].iterrows()
     ]
-    return Judgement(question, False, " ".join(["For some estimates.", *moves, "The headline moves little."]))
+    if findings.has_headline:
+        moves.append(
+            _ranges(findings, usable, f"For {findings.specification.process.quantity}, {among.lower()}")
+        )
+    return Judgement(question, False, " ".join(["For some estimates.", *moves]))
 
 
 def judgements(findings: Findings) -> list[Judgement]:

@@ -96,7 +96,11 @@ def test_a_single_better_model_is_named_with_its_own_estimate():
     ).assign(delta_se=5.0, reliable=True)
     model = specification_of(be.occupancy_model(sites(10), be.Homogeneous()))
     findings = SimpleNamespace(
-        name="Homogeneous", own=comparison.iloc[0], specification=model, models={"Beta mixture": model}
+        name="Homogeneous",
+        own=comparison.iloc[0],
+        specification=model,
+        models={"Beta mixture": model},
+        has_headline=True,
     )
     choice = _on_choice_of_model(findings, comparison).answer
     assert "the one other model that the data support (Beta mixture), the median is 0.600" in choice

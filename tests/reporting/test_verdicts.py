@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bnp_ecology as be
-from bnp_ecology.reporting import tables, wording
+from bnp_ecology.reporting import methods, tables, wording
 from bnp_ecology.reporting.conclusions import Evidence, Gap, Heterogeneity, supported
 from bnp_ecology.reporting.findings import Subject, gather
 from bnp_ecology.reporting.page import render
@@ -56,6 +56,25 @@ def test_strong_heterogeneity_counts_only_against_the_model_that_ignores_it(both
         assert found[DIFFERS].is_fine == found[BETTER].is_fine == is_fine
 
 
+def test_the_answer_itself_names_a_clearly_better_model(both_forms):
+    fits = both_forms((0.15, 0.85))
+    findings = findings_of(fits)
+    answer = render(findings).split("</section>")[0]
+    better = tables.amount(findings.comparison.loc[TWO.title, "median"])
+    assert f"Finite mixture 2 predicts the data clearly better, and gives {better}" in answer
+    assert not wording.on_rivals(findings_of(dict(reversed(fits.items()))))
+    assert not wording.on_rivals(findings_of(both_forms(0.5)))
+
+
+def test_the_methods_count_every_animal_and_do_not_deny_the_effect_of_state(quick_fit):
+    data = be.simulate_multistate(
+        90, 4, phi=[0.8, 0.6], movement=[[0.8, 0.2], [0.3, 0.7]], p=0.6, first=[0, 1, 3] * 30, random_seed=1
+    )
+    text = methods.paragraph(findings_of(quick_fit(be.multistate_model(data, H), 20)))
+    assert "90 animals over 4 occasions (30 animals added nothing to the likelihood)." in text
+    assert "Apart from the effects of state, all animals shared" in text
+
+
 def table(gap, error):
     rows = {"median": [0.50, 0.51], "lower": 0.4, "upper": 0.6, "delta": [gap, 0], "delta_se": [error, 0]}
     return pd.DataFrame(rows, ["plain", "mixed"]).assign(reliable=True, converged=True)
@@ -97,8 +116,11 @@ def test_a_gap_that_the_formulas_made_is_not_laid_to_heterogeneity(quick_fit):
 def test_a_mean_that_is_not_identified_is_not_given_and_the_product_is(quick_fit):
     data = be.simulate_captures(400, 4, phi=0.8, p=0.6, random_seed=1)
     with pytest.warns(be.IdentifiabilityWarning):
-        model = be.cjs_model(data, H, phi="~ time", p="~ time")
-    findings = findings_of(quick_fit(model))
+        model, rival = (be.cjs_model(data, form, phi="~ time", p="~ time") for form in (H, TWO))
+    findings = findings_of({"one": quick_fit(model, 2000), "two": quick_fit(rival, 2000)})
+    said = " ".join(each.answer for each in verdicts(findings).values())
+    assert "Allowing for it" in said
+    assert tables.amount(findings.own["median"]) not in said
     page = " ".join(render(findings).split())
     assert "With phi ~ time and p ~ time, mean apparent survival is <b>not identified</b>" in page
     assert page.index("phi * p") < page.index("How far to trust it")
