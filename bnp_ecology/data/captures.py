@@ -8,7 +8,7 @@ import pandas as pd
 
 from bnp_ecology.data.alignment import Alignment
 from bnp_ecology.data.codes import NO_SURVEY, Coding
-from bnp_ecology.data.dropping import UNITS_LEFT_OUT, leave_out_missing
+from bnp_ecology.data.dropping import UNITS_LEFT_OUT, VISITS_LEFT_OUT, leave_out_missing
 from bnp_ecology.data.extents import Extent, season_extents
 from bnp_ecology.data.histories import Histories
 from bnp_ecology.data.intervals import intervals_of, season_sizes, seasons_and_intervals
@@ -223,6 +223,12 @@ class CaptureData(Histories):
 
     def _for_abundance(self) -> Self:
         """For models in which every animal seen counts, and the occasions before its first capture too."""
+        if any(note.startswith(VISITS_LEFT_OUT) for note in self._reading_notes + self._own_notes):
+            raise DataError(
+                f"{option('drop_missing')} left out only the visits after each animal's first capture, which "
+                "would bias abundance. Fill in the visit covariate, or leave its occasions out of the "
+                "histories of all animals."
+            )
         return self if self._counts_abundance else self._changed(_counts_abundance=True)
 
     def _for_survival(self) -> Self:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # Dropping is refused if it multiplies the odds of a detection by more than this, beyond what chance allows.
 _LARGEST_DISTORTION, _CHANCE = 1.25, 0.001
-UNITS_LEFT_OUT = "Left out, for want of"
+UNITS_LEFT_OUT, VISITS_LEFT_OUT = "Left out, for want of", "Taken as not surveyed, for want of"
 
 
 def _depends_on_result(dropped: np.ndarray, seen: np.ndarray, unseen: np.ndarray, counts: np.ndarray) -> bool:
@@ -74,10 +74,7 @@ def _drop_visits(data: "Histories", name: str) -> str | None:
     if not visits:
         return None
     data._store(histories=read_only(np.where(dropped, np.int8(NO_SURVEY), data.histories)))
-    return (
-        f"Taken as not surveyed, for want of {name!r}: "
-        f"{plural(visits, 'visit')}, with {plural(detections, 'detection')}."
-    )
+    return f"{VISITS_LEFT_OUT} {name!r}: {plural(visits, 'visit')}, with {plural(detections, 'detection')}."
 
 
 def _drop_units(data: "Histories", name: str) -> str | None:

@@ -23,6 +23,7 @@ from bnp_ecology.io.occasions import (
 )
 from bnp_ecology.io.options import ReadOptions
 from bnp_ecology.io.parsed import Parsed
+from bnp_ecology.io.robust import asks_for_seasons, grouping_column, robust_occasions
 from bnp_ecology.io.table import Table
 
 _OCCASION_COLUMNS = {
@@ -247,7 +248,7 @@ def _periods(
     table: Table, kind: str, times: Times, unit: np.ndarray, taken: list[Any], options: ReadOptions
 ) -> list[Times]:
     """The years or seasons in which the occasions lie, the longest first."""
-    if options.season == times.name and times.dates and kind == "occupancy":
+    if options.season == times.name and times.dates:
         return [years_of(times)]
     if options.repeats and options.season is None and names.plain(times.name) in ("season", "year"):
         return [times]
@@ -256,16 +257,29 @@ def _periods(
     periods = [read_times(table, position, options, "season") for position in positions]
     if options.season is None:
         outer = enclosing_periods(table, [*periods, times][0], unit, taken + positions)
+        if kind == "captures" and options.seasons is not None:
+            outer = outer or grouping_column(table, times, taken)
         periods = [read_times(table, position, options, "season") for position in outer] + periods
         positions += outer
     if kind == "occupancy":
         taken.extend(positions)
-    return [] if times.dates and kind == "captures" else periods
+    return periods
+
+
+def _time_columns(table: Table, kind: str, taken: list[Any], options: ReadOptions) -> list[int]:
+    """Where seasons are asked for, the occasions are in a finer column than theirs, if there is one."""
+    usual = _OCCASION_COLUMNS[kind]
+    if kind == "captures" and asks_for_seasons(options) and options.occasion is None:
+        named = options.season not in (None, "none")
+        coarse = [table.names[at] for at in table.select(options.season, "season")] if named else ["year"]
+        finer = tuple(name for name in usual if name not in map(names.plain, coarse))
+        usual = finer if set(finer) & set(map(names.plain, table.names)) else usual
+    return _several(table, "occasion", usual, taken, options)
 
 
 def read_long(table: Table, kind: str, options: ReadOptions) -> Parsed:
     id_columns = _several(table, "id", names.ID_COLUMNS[kind], [], options)
-    time_columns = _several(table, "occasion", _OCCASION_COLUMNS[kind], id_columns, options)
+    time_columns = _time_columns(table, kind, id_columns, options)
     if not id_columns or not time_columns:
         raise DataError(
             f"a long table needs a column of ids and one of occasions. "
@@ -284,7 +298,10 @@ def read_long(table: Table, kind: str, options: ReadOptions) -> Parsed:
     periods = periods or _periods(table, kind, times, unit, taken, options)
     if kind == "captures":
         lost = table.role(options.lost, "lost", names.LOST_COLUMNS, taken, "the losses on capture")
-        times = capture_occasions(times, periods, options, parsed)
+        if periods and asks_for_seasons(options):
+            times = robust_occasions(times, periods, options, parsed)
+        else:
+            times = capture_occasions(times, periods, options, parsed)
         time, parsed.occasions = times.rank, times.labels
         parsed.lost = None if lost is None else np.bincount(unit, table.flags(lost)) > 0
         taken.append(lost)

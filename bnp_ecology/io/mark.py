@@ -113,6 +113,7 @@ def read_mark(text: Text, kind: str, options: ReadOptions) -> Parsed:
     row_name = _line_finder(text)
     content = _without_comments(text, keep_lines=False)
     stated = Statements.found_in(content)
+    stated.add_comments(_COMMENT.findall(text.content[:MAX_LINE_BYTES].rpartition(b"*/")[0] + b"*/"))
     columns = _split_records(without_statements(content), row_name)
     raw = Table(
         [""] * len(columns),

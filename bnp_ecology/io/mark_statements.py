@@ -3,9 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from bnp_ecology.errors import DataError, option
+from bnp_ecology.data.intervals import season_sizes
+from bnp_ecology.errors import DataError, Guess, option
 from bnp_ecology.io.options import ReadOptions
 from bnp_ecology.io.parsed import Parsed
 from bnp_ecology.io.text import MAX_LINE_BYTES
@@ -14,6 +13,9 @@ _STATEMENT = re.compile(
     rb"(?:^|(?<=;))[ \t]*((?:proc|glabel)\b[^;\n]*(?:\n[ \t]*[a-z]+ ?=[^;\n]*){0,9}"
     rb"|time[ \t]+intervals?\b[^;a-z]*);",
     re.IGNORECASE | re.MULTILINE,
+)
+_COMMENTED_INTERVALS = re.compile(
+    rb"time[ \t]+intervals?[\s=:]*((?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?![\w.])[\s,]*+)+)", re.IGNORECASE
 )
 _KEYWORDS = (b"proc", b"glabel", b"time")
 
@@ -40,6 +42,7 @@ class Statements:
     labels: dict[int, str] = field(default_factory=dict)
     intervals: list[float] | None = None
     has_proc: bool = False
+    commented: list[float] | None = None  # intervals that a comment lists
 
     @classmethod
     def found_in(cls, content: bytes) -> "Statements":
@@ -63,6 +66,10 @@ class Statements:
                     "as in 'time interval 1 0.5 1;'. Correct it."
                 ) from None
 
+    def add_comments(self, comments: list[bytes]) -> None:
+        if listed := next(filter(None, map(_COMMENTED_INTERVALS.search, comments)), None):
+            self.commented = [float(length) for length in listed[1].replace(b",", b" ").split()]
+
     def group_labels(self, groups: int) -> list[str]:
         return [self.labels.get(number) or str(number) for number in range(1, groups + 1)]
 
@@ -79,26 +86,48 @@ class Statements:
 
     def add_times(self, parsed: Parsed, kind: str, options: ReadOptions) -> None:
         """The file's intervals, unless an option gives them. For sites, one of 0 is within a season."""
-        occasions = len(parsed.columns)
-        name = "intervals" if kind == "captures" else "seasons"
-        if self.intervals is None or getattr(options, name) is not None:
-            return
-        if len(self.intervals) != occasions - 1:
+        if kind == "captures":
+            self._add_intervals(parsed, options)
+        elif self.intervals is not None and options.seasons is None:
+            self._check_number(len(parsed.columns), "seasons")
+            if 0 in self.intervals:
+                parsed.notes.append(
+                    f"The seasons were taken from 'time interval'. To change them, give {option('seasons')}."
+                )
+                parsed.seasons = list(season_sizes(self.intervals)) if any(self.intervals) else None
+
+    def _check_number(self, occasions: int, remedy: str) -> None:
+        if self.intervals is not None and len(self.intervals) != occasions - 1:
             raise DataError(
                 f"'time interval' lists {len(self.intervals)} intervals, but {occasions} occasions have "
-                f"{occasions - 1} between them. Correct it, or give {option(name)}."
+                f"{occasions - 1} between them. Correct it, or give {option(remedy)}."
             )
-        if kind == "captures" and 0 in self.intervals:
-            raise DataError(
-                "'time interval' has intervals of 0, so this seems to be a robust design, which these models "
-                "cannot fit. Pool each primary period into one occasion."
-            )
-        if kind != "captures" and 0 not in self.intervals:
+
+    def _add_intervals(self, parsed: Parsed, options: ReadOptions) -> None:
+        occasions, listed, source = len(parsed.columns), self.intervals, "'time interval'"
+        if options.intervals is None:
+            self._check_number(occasions, "intervals")
+        if listed is None and self.commented:
+            listed, source = self.commented, "the comment on time intervals"
+            # A comment is trusted only for a robust design that fits the histories.
+            if len(listed) != occasions - 1 or 0 not in listed:
+                if options.intervals is None and options.seasons is None and set(listed) != {1}:
+                    parsed.notes.append(
+                        Guess(
+                            f"A comment lists {len(listed)} time intervals, which were not used. If they "
+                            f"hold for these {occasions} occasions, give {option('intervals')}."
+                        )
+                    )
+                return
+        if listed is None or len(listed) != occasions - 1:
             return
-        parsed.notes.append(
-            f"The {name} were taken from 'time interval'. To change them, give {option(name)}."
-        )
-        if kind == "captures":
-            parsed.intervals = self.intervals
-        elif any(self.intervals):
-            parsed.seasons = np.diff([-1, *np.flatnonzero(self.intervals), occasions - 1]).tolist()
+        parsed.intervals, taken = listed, ["intervals"] * (options.intervals is None)
+        if 0 in listed and options.seasons is None:
+            parsed.seasons = list(season_sizes(listed))
+            if options.intervals is None or len(options.listed_intervals) != occasions - 1:
+                taken.insert(0, "seasons")
+        if taken and options.seasons is None:
+            parsed.notes.append(
+                f"The {' and '.join(taken)} were taken from {source}. "
+                f"To change them, give {' or '.join(map(option, taken))}."
+            )

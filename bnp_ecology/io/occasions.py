@@ -18,7 +18,7 @@ from bnp_ecology.io.parsed import Parsed
 from bnp_ecology.io.seasons import every_season, season_numbers
 from bnp_ecology.io.table import Table
 
-_PERIOD_COLUMNS = ("year", "yr", "season", "primary", "primaryperiod", "primaryoccasion", "period", "session")
+PERIOD_COLUMNS = ("year", "yr", "season", "primary", "primaryperiod", "primaryoccasion", "period", "session")
 _DAY_COLUMNS = ("day", "doy", "dayofyear", "jday", "yday", "julian", "julianday")
 
 
@@ -118,7 +118,7 @@ def enclosing_periods(table: Table, inner: Times, unit: np.ndarray, taken: Seque
         return []
     plain, cell = list(map(names.plain, table.names)), inner.rank
     found: list[int] = []
-    for position in (plain.index(name) for name in _PERIOD_COLUMNS if name in plain):
+    for position in (plain.index(name) for name in PERIOD_COLUMNS if name in plain):
         if position in taken:
             continue
         name, (codes, values) = table.name_of(position), pd.factorize(table.columns[position])
@@ -184,7 +184,8 @@ def capture_occasions(times: Times, periods: Sequence[Times], options: ReadOptio
         times = _in_calendar(outer, times) or crossed(with_gaps(outer, options, parsed.notes), times)
     total, labels = options.whole_number("occasions"), times.labels
     if periods and not times.dates:
-        parsed.note_equal_spacing(f"The {len(labels)} occasions of {times.name}", options)
+        seasons = len(periods[0].labels) if len(periods) == 1 else 0
+        parsed.note_equal_spacing(f"The {len(labels)} occasions of {times.name}", options, seasons)
         parsed.unsurveyed = np.flatnonzero(np.bincount(times.rank) == 0).tolist()
         if parsed.unsurveyed:
             parsed.notes.append(

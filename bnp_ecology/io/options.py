@@ -18,7 +18,7 @@ def _option(description: str, only: str = "") -> Any:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    format: str | None = _option("wide, long, inp or pao")
+    format: str | None = _option("wide, long, inp, pao, or counts for animals by times caught")
     encoding: str | None = _option("the text encoding, such as utf-8 or cp1250")
     separator: str | None = _option("what separates the columns: a character, 'tab' or 'space'")
     decimal: str | None = _option("the decimal mark: '.' or ','")
@@ -42,9 +42,10 @@ class ReadOptions:
     groups: int | str | Sequence[str] | None = _option("in a MARK file, the number of groups or their names")
     covariate_names: str | Sequence[str] | None = _option("in a MARK file, the names of the covariates")
     detected: Any = _option("the codes that mean a detection, such as 1,2")
-    intervals: Any = _option("the time between occasions, such as 1,2,0.5", "captures")
+    intervals: Any = _option("the time between occasions or seasons, such as 1,2,0.5", "captures")
     states: Any = _option("the number of states, their codes, or 'auto'", "captures")
-    seasons: Any = _option("the number of equal seasons, or the visits in each, such as 3,3,2", "occupancy")
+    seasons: Any = _option("the number of equal seasons, or the occasions in each, such as 3,3,2")
+    season_labels: Any = _option("the names of the seasons, such as 2019,2020,2022", "captures")
 
     @classmethod
     def described(cls, kind: str) -> dict[str, str]:
@@ -61,7 +62,7 @@ class ReadOptions:
                 raise TypeError(f"read_{kind} has no option {name!r}. It has: {', '.join(known)}.")
         options = cls(**given)
         for name, choices in (
-            ("format", ("wide", "long", "inp", "pao")),
+            ("format", ("wide", "long", "inp", "pao", *["counts"] * (kind == "captures"))),
             ("decimal", (".", ",")),
             ("repeats", ("number",)),
         ):

@@ -1,7 +1,7 @@
 """What every reader returns, and the step from there to validated data."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
@@ -12,12 +12,13 @@ import pyarrow.compute as pc
 
 from bnp_ecology.data import CaptureData, OccupancyData
 from bnp_ecology.data.codes import canonical
+from bnp_ecology.data.intervals import season_sizes
 from bnp_ecology.data.limits import check_size
 from bnp_ecology.data.seasons import visits_by_season
 from bnp_ecology.data.validation import first_repeat
 from bnp_ecology.errors import CellError, DataError, Guess, option
 from bnp_ecology.io.cells import characters_of
-from bnp_ecology.io.names import intervals_between
+from bnp_ecology.io.names import intervals_between, starting_years
 from bnp_ecology.io.options import ReadOptions, as_list
 
 
@@ -41,24 +42,21 @@ class Parsed:
     season_labels: list[str] | None = None
     unsurveyed: list[int] = field(default_factory=list)  # occasions that only keep a gap in time
 
-    def note_equal_spacing(self, occasions: str, options: ReadOptions) -> None:
+    def note_equal_spacing(self, occasions: str, options: ReadOptions, seasons: int = 0) -> None:
         if options.intervals is None:
+            robust = f" For a robust design, give {option('seasons', seasons)}." if seasons > 1 else ""
             self.notes.append(
                 Guess(
                     f"{occasions} were taken as equally far apart, and phi is survival from one to the next. "
-                    f"If they are not, give {option('intervals')}."
+                    f"If they are not, give {option('intervals')}.{robust}"
                 )
             )
 
     def as_captures(self, options: ReadOptions) -> CaptureData:
-        counts, lost, intervals, states = self.counts, self.lost, options.intervals, options.states
-        intervals = self.intervals if intervals is None else intervals
+        counts, lost, states = self.counts, self.lost, options.states
         if counts is not None:
             counts, lost = np.abs(counts), (counts < 0) | (False if lost is None else lost)
-        times, form = (list(map(str, self.dates)), None) if self.dates else (self.times, options.date_format)
-        if intervals is None and times and (found := intervals_between(times, form)):
-            intervals = found[0]
-            self.notes.append(found[1])
+        timing = self._timing(options)
         lettered = (
             self.letters_are_states
             and states is None
@@ -72,12 +70,52 @@ class Parsed:
             drop_missing=_listed(options.drop_missing),
             counts=counts,
             lost=lost,
-            intervals=intervals,
             states=states,
             detected=options.detected,
+            **timing,
         )
 
-    def as_occupancy(self, options: ReadOptions) -> OccupancyData:
+    def _timing(self, options: ReadOptions) -> dict[str, Any]:
+        """The seasons and intervals of captures. An option wins over the file."""
+        occasions, intervals = len(self.columns), options.intervals
+        if isinstance(options.seasons, list | tuple) and list(options.seasons) == [occasions]:
+            options = replace(options, seasons=1)
+        seasons, labels = self._seasons(options)
+        if options.season_labels is not None:
+            labels = as_list(options.season_labels)
+        if intervals is not None:
+            # Every gap, with its zeros or without any, is the whole design.
+            if options.seasons is None and len(options.listed_intervals) == occasions - 1:
+                seasons, labels = None, labels if options.season_labels is not None else None
+            return {"seasons": seasons, "season_labels": labels, "intervals": intervals}
+        if seasons is None:
+            sizes = visits_by_season(len(labels) if labels and not self.intervals else occasions, occasions)
+        else:
+            sizes = (occasions,) if seasons == [occasions] else visits_by_season(seasons, occasions)
+        stated = self.intervals
+        if stated is not None and (season_sizes(stated) == sizes or options.seasons is None):
+            return {"seasons": seasons, "season_labels": labels, "intervals": stated}
+        if stated is not None and len(sizes) > 1:
+            self.note_equal_spacing("The file's intervals do not fit the seasons given, which", options)
+            return {"seasons": seasons, "season_labels": labels}
+        return {"seasons": seasons, "season_labels": labels, "intervals": self._gaps(sizes, labels, options)}
+
+    def _gaps(self, sizes: Sequence[int], labels: list[str] | None, options: ReadOptions) -> Any:
+        """Between seasons, from their years, or else from the times of their first occasions."""
+        times, form = (list(map(str, self.dates)), None) if self.dates else (self.times, options.date_format)
+        starts = [times[at] for at in np.cumsum([0, *sizes[:-1]])] if times else None
+        if labels and starting_years(labels):
+            starts = labels
+        if starts and len(starts) == len(sizes) and (found := intervals_between(starts, form)):
+            self.notes.append(found[1])
+            return found[0]
+        if labels and len(labels) > 2 and not (self.dates or starting_years(labels)):
+            numbers = [int(label) for label in labels if label.isdecimal()]
+            if options.season_labels is None and (len(numbers) < len(labels) or np.diff(numbers, 2).any()):
+                self.note_equal_spacing(f"The seasons {', '.join(labels[:12])}", options)
+        return None
+
+    def _seasons(self, options: ReadOptions) -> tuple[Any, list[str] | None]:
         seasons, labels = self.seasons, self.season_labels
         if options.seasons is not None and not (labels and as_list(options.seasons) == [str(len(labels))]):
             seasons = options.seasons
@@ -90,6 +128,10 @@ class Parsed:
                         f"{', '.join(labels)}, which have {self.seasons} visits. Leave the option out."
                     )
                 labels = None
+        return seasons, labels
+
+    def as_occupancy(self, options: ReadOptions) -> OccupancyData:
+        seasons, labels = self._seasons(options)
         return self._validated(
             OccupancyData,
             counts=self.counts,

@@ -10,6 +10,7 @@ from bnp_ecology.data import CaptureData, OccupancyData
 from bnp_ecology.errors import DataError, DataWarning, Guess, option, warn
 from bnp_ecology.io.delimited import read_delimited
 from bnp_ecology.io.esurge import as_plain_table
+from bnp_ecology.io.frequencies import has_frequencies, read_frequencies
 from bnp_ecology.io.history_columns import find_history, has_history_names
 from bnp_ecology.io.long import has_long_columns, read_long
 from bnp_ecology.io.mark import looks_like_mark, read_mark
@@ -91,7 +92,8 @@ def _chosen_sheet(sheets: dict[str, Sheet], kind: str, options: ReadOptions) -> 
             table = sheet_table(name, rows, options)
         except DataError:
             continue
-        if has_long_columns(table, kind) or find_history(table, options):
+        is_counts = kind == "captures" and options.format == "counts" and has_frequencies(table)
+        if is_counts or has_long_columns(table, kind) or find_history(table, options):
             candidates[name] = table
     if len(candidates) != 1:
         listed = list(candidates or sheets)
@@ -115,6 +117,11 @@ def _has_repeated_ids(table: Table, kind: str) -> bool:
 
 def _read_table(table: Table, kind: str, options: ReadOptions) -> Parsed:
     table.check_intact()
+    is_open = options.format is None and options.history is None and options.occasion is None
+    may_be_counts = kind == "captures" and is_open and has_frequencies(table)
+    # Beside histories, the times caught are a covariate.
+    if options.format == "counts" or (may_be_counts and len(table.names) == 2):
+        return read_frequencies(table, options)
     if options.format == "long" or options.occasion is not None:
         return read_long(table, kind, options)
     is_long = options.format is None and options.history is None and has_long_columns(table, kind)
@@ -134,8 +141,12 @@ def _read_table(table: Table, kind: str, options: ReadOptions) -> Parsed:
         return read_long(table, kind, options)
     if history:
         return read_wide(table, history, kind, options)
+    if may_be_counts:
+        return read_frequencies(table, options)
     raise DataError(
         f"no histories were found in the columns {table.listed(range(len(table.names)), 12)}. "
         f"Name their columns, "
         f"as in {option('history', '2-5')}; or for a long table give {option('id')} and {option('occasion')}."
+        + f" For numbers of animals by times caught, give {option('format', 'counts')}."
+        * (kind == "captures")
     )

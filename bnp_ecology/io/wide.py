@@ -74,13 +74,14 @@ def read_wide(table: Table, history: Family, kind: str, options: ReadOptions) ->
     keys = _keys(history, options)
     if pairs and pairs == sorted(pairs) and pairs[0][0] != pairs[-1][0] and not are_running_months(pairs):
         keys = _read_seasons(parsed, history, pairs, kind, options)
+    elif kind == "captures":
+        if seasons_asked(options) != 1 and _hides_gaps(table, history):
+            parsed.note_equal_spacing(f"The occasions {table.listed(positions, 8)}", options)
     elif singles := seasons_of_one_visit(history.suffixes, options):
         seasonal = _read_seasons(parsed, history, singles, kind, options)
         keys = seasonal if parsed.unsurveyed else keys
     elif options.seasons is not None:
         note_uneven_seasons(history.suffixes, options, parsed.notes)
-    elif kind == "captures" and _hides_gaps(table, history):
-        parsed.note_equal_spacing(f"The occasions {table.listed(positions, 8)}", options)
     _read_covariates(table, parsed, history, keys, taken, kind, options)
     return parsed
 
@@ -116,7 +117,11 @@ def _read_seasons(
             )
         )
     if kind == "captures":
-        parsed.note_equal_spacing(f"The {len(pairs)} occasions in {len(sizes)} seasons", options)
+        if options.seasons is None:
+            occasions = f"The {len(pairs)} occasions in {len(sizes)} seasons"
+            parsed.note_equal_spacing(occasions, options, len(sizes))
+        else:
+            parsed.seasons, parsed.season_labels = list(sizes.values()), list(map(str, sizes))
         return list(pairs)
     asked = seasons_asked(options)
     seasons = list(sizes) if asked == 1 else every_season(list(sizes), options, parsed.notes)
@@ -274,7 +279,7 @@ def _read_covariates(
 
 
 def _by_season(
-    parsed: Parsed, family: Family, keys: list[_Key], options: ReadOptions
+    parsed: Parsed, family: Family, keys: list[_Key], kind: str, options: ReadOptions
 ) -> list[int | None] | None:
     """The family's column for each occasion, if it has one for each season or each step between seasons."""
     column_of = dict(zip(_keys(family, options), family.positions, strict=True))
@@ -289,9 +294,12 @@ def _by_season(
     if options.seasons is not None:
         named = parsed.seasons and as_list(options.seasons) == [str(len(parsed.seasons))]
         sizes = parsed.seasons if named else list(visits_by_season(options.seasons, len(keys)))
-    if not sizes or len(sizes) != len(column_of):
+    positions: list[Any] = list(in_time_order(family, options).positions)
+    if kind == "captures" and sizes and len(sizes) == len(positions) + 1:
+        positions.append(None)
+    if not sizes or len(sizes) != len(positions):
         return None
-    return np.repeat(in_time_order(family, options).positions, sizes).tolist()
+    return np.repeat(positions, sizes).tolist()
 
 
 def _by_occasion(
@@ -323,7 +331,7 @@ def _by_occasion(
             )
         found = dict(zip(surveyed, map(column_of.get, numbering), strict=True))
         return [found.get(key) for key in keys]
-    if by_season := _by_season(parsed, family, keys, options):
+    if by_season := _by_season(parsed, family, keys, kind, options):
         return by_season
     if any(
         set(column_of) < set(numbering) or set(column_of) > set(numbering)

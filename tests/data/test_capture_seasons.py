@@ -113,6 +113,12 @@ def test_animals_that_were_dropped_are_said_to_be_missing_from_n():
     assert "estimate of N" not in repr(data)
 
 
+def test_visits_dropped_after_first_capture_are_refused_for_abundance():
+    data = be.CaptureData(["111", "011"], visit_covariates={"w": [1, np.nan, 2]}, drop_missing="w")
+    with pytest.raises(DataError, match="bias abundance"):
+        data._for_abundance()
+
+
 @pytest.mark.parametrize(
     "counts", [[25, 0, 13], {3: 13, 1: 25}, pd.Series([1] * 25 + [3] * 13).value_counts()]
 )

@@ -87,7 +87,6 @@ def test_statements_give_labels_and_intervals(inp):
     ("content", "message"),
     [
         ("time interval 1 2; 1010 1;", "lists 2 intervals, but 4 occasions have 3"),
-        ("time interval 0 1 0; 1010 1;", "robust design"),
         ("time interval 1 2..; 101 1;", "should list numbers"),
         ("glabel(1)=M; glabel(2)=M; 1010 1 0; 1100 0 1;", "same glabel"),
         ("glabel(3)=M; 1010 1 0;", "glabel"),

@@ -217,7 +217,7 @@ REMEDIES = [
     case(C, "time interval 1;|101 1;", "or give intervals=", {"intervals": "1,2"}, "101", intervals=[1, 2]),
     case(S, "time interval 1;|101 1;", "or give seasons=", {"seasons": "2,1"}, "101", seasons=[2, 1]),
     case(S, "time interval 0 1;|101 1;", "change them, give seasons=", {"seasons": 1}, "101", seasons=[3]),
-    case(C, "time interval 0 2;|101 1;", "Pool each", "time interval 2;|11 1;", "11", intervals=[2]),
+    case(C, "time interval 0 2;|101 1;", "change them, give seasons=", {"seasons": 1}, "101", seasons=[3]),
     # PRESENCE
     case(S, "1 2|1 0|0 1|0|0|2", "Check the numbers of sites", ("1 2", "2 2"), "10 01", PAO),
     case(S, "2 2|1 0|0|0|0|2", "Write - for a missing", "2 2|1 0|0 -|0|0|2", "10 0.", PAO),
