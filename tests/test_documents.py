@@ -40,8 +40,17 @@ def test_notebook(path, monkeypatch, data_file):
     assert any(cell.outputs for cell in code), "notebooks are stored with their outputs: make notebooks"
     if any("be.datasets" in cell.source for cell in code):
         data_file("occupancy_data.txt")
+    if any("dipper.csv" in cell.source for cell in code):
+        data_file("field/dipper.csv")
     monkeypatch.setenv("BNP_ECOLOGY_SMALL", "1")
     nbclient.execute(notebook, cwd=path.parent, timeout=600)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_a_stored_notebook_warns_only_of_what_its_data_cannot_tell(path):
+    outputs = [output for cell in nbformat.read(path, 4).cells for output in cell.get("outputs", ())]
+    printed = "".join(output.text for output in outputs if output.output_type == "stream")
+    assert set(re.findall(r"\w+Warning", printed)) <= {"IdentifiabilityWarning"}
 
 
 def test_the_api_reference_has_every_public_name():
