@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test test-bounds test-oldest notebooks
+.PHONY: demo test test-slow test-bounds test-oldest notebooks
 
 demo: .venv/installed
 	$(BIN)/bnp-ecology demo
@@ -9,7 +9,10 @@ test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest -n auto --dist worksteal -m slow
 
 # Numba's cache does not notice the setting, so these kernels get a cache of their own.
 test-bounds: .venv/installed-dev

@@ -103,11 +103,15 @@ def test_the_constraints_hold(fitted):
     elif case == "equal":
         assert [len(np.unique(each.round(9))) for each in (phi, movement, p)] == [3, 2, 3]
     elif case == "fixed cells":
-        assert (phi[0, :, 1] == 1).all() and (phi[1:] < 1).all() and (p[:, 1:, 0] == 0.5).all()
-        assert (movement[..., 0, 2] == 0).all() and (movement[..., 1, 0] == 0.25).all()
+        assert (phi[0, :, 1] == 1).all()
+        assert (phi[1:] < 1).all()
+        assert (p[:, 1:, 0] == 0.5).all()
+        assert (movement[..., 0, 2] == 0).all()
+        assert (movement[..., 1, 0] == 0.25).all()
         assert (fit["posterior"]["movement"][..., 0, 2] == 0).all()
     else:
-        assert phi[0, 0].tolist() == [1, 0.6, 0.7] and movement[0, 0].tolist() == MOVES
+        assert phi[0, 0].tolist() == [1, 0.6, 0.7]
+        assert movement[0, 0].tolist() == MOVES
 
 
 def test_every_verb_works(fitted, tmp_path):
@@ -115,7 +119,8 @@ def test_every_verb_works(fitted, tmp_path):
     be.save(fit, tmp_path / "fit.nc")
     loaded = be.load(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(be.estimates(loaded), be.estimates(fit))
-    assert np.isfinite(be.waic(loaded).elpd) and np.isfinite(be.summary(loaded)["median"]).all()
+    assert np.isfinite(be.waic(loaded).elpd)
+    assert np.isfinite(be.summary(loaded)["median"]).all()
     assert be.goodness_of_fit(loaded, replicates=20)["observed"].notna().any()
     assert float(be.latent_states(loaded)["alive"].max()) == pytest.approx(1)
     assert "log_prior" in be.to_arviz(loaded).children
@@ -159,7 +164,8 @@ def test_a_fixed_p_leaves_occupancy_its_conjugate_posterior(quick_fit):
     data = be.OccupancyData([[1, 1], [0, 0]], counts=[7, 3])
     fit = quick_fit(be.occupancy_model(data, H, priors={"p": 1}), 3000)
     assert_mean(fit["posterior"]["psi"], stats.beta(8, 4).mean())
-    assert be.summary(fit).index.tolist() == ["psi"] and (fit["posterior"]["p"] == 1).all()
+    assert be.summary(fit).index.tolist() == ["psi"]
+    assert (fit["posterior"]["p"] == 1).all()
 
 
 @pytest.mark.parametrize("form", [be.DirichletProcess(), be.LogitNormal(), be.RoyleNichols()], ids=str)
