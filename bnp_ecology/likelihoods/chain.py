@@ -12,7 +12,7 @@ import numpy as np
 from bnp_ecology.data.captures import first_captures
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.parameters import Parameter
-from bnp_ecology.numerics.expressions import Expression, Term, evaluate, symbol, symbols_in
+from bnp_ecology.numerics.expressions import Expression, Term, ancestors, evaluate, symbol, symbols_in
 
 type Matrix = Sequence[Sequence[Term]]
 
@@ -37,6 +37,10 @@ class HiddenChain(ABC):
 
     # If so, a history starts at the first capture, and ``initial`` has a row for each code from 1.
     conditions_on_first_capture: ClassVar[bool] = False
+    # If so, the data hold only the units that were ever seen, and a fit says how many there are in all.
+    conditions_on_being_seen: ClassVar[bool] = False
+    # Whether a response to capture lasts for the rest of the season, and not for one occasion.
+    has_lasting_response = False
 
     @property
     @abstractmethod
@@ -75,6 +79,16 @@ class HiddenChain(ABC):
     def shape_of(self, parameter: Parameter) -> tuple[int, ...]:
         return tuple(len(self.coords[dim]) for dim in parameter.dims)
 
+    def described_shape(self, parameter: Parameter) -> tuple[int, ...]:
+        return parameter.described_shape(self.shape_of(parameter))
+
+    def remembered_from(self, occasions: int) -> np.ndarray:
+        """For each occasion, the earliest one whose capture a unit then responds to."""
+        if not self.has_lasting_response:
+            return np.maximum(np.arange(occasions) - 1, 0)
+        sizes = self.visits_by_season(occasions)
+        return np.repeat(np.cumsum([0, *sizes[:-1]]), sizes)
+
     def start_of(self, y: np.ndarray) -> np.ndarray:
         """The occasion that each history conditions on, or -1."""
         return first_captures(y) if self.conditions_on_first_capture else np.full(len(y), -1)
@@ -82,7 +96,7 @@ class HiddenChain(ABC):
     def described(self, entries: Callable[[Parameter], Sequence[Term]], p: Term) -> Description:
         """With these expressions for the flattened entries of each parameter."""
         values = {
-            parameter.name: np.array(entries(parameter), object).reshape(self.shape_of(parameter))[()]
+            parameter.name: np.array(entries(parameter), object).reshape(self.described_shape(parameter))[()]
             for parameter in self.arguments
         }
         at = SimpleNamespace(**values, p=p, interval=INTERVAL if self.season_intervals else 1)
@@ -90,13 +104,20 @@ class HiddenChain(ABC):
         return Description(*map(_as_tuples, (initial, self.transition(at), self.emission(at))))
 
     def symbols(self, parameter: Parameter) -> list[Expression]:
-        return [symbol(parameter.name, entry) for entry in range(math.prod(self.shape_of(parameter)))]
+        return [symbol(parameter.name, entry) for entry in range(math.prod(self.described_shape(parameter)))]
 
     @cached_property
     def description(self) -> Description:
         description = self.described(self.symbols, P)
         _check(self, description)
         return description
+
+    @property
+    def per_unit_of_time(self) -> set[str]:
+        """The parameters that are raised to the power of the interval."""
+        nodes = ancestors(cell for row in self.description.transition for cell in row)
+        bases = (node.operands[0] for node in nodes if node.operation == "pow" and INTERVAL in node.operands)
+        return {node.operands[0][0] for node in symbols_in(bases)}
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "description"}
@@ -110,22 +131,25 @@ def _as_tuples(matrix: Matrix) -> Matrix:
 
 def _check(chain: HiddenChain, description: Description) -> None:
     """A chance that was left out or mistyped would give wrong numbers without a word."""
-    name, states, rng = type(chain).__name__, len(description.emission), np.random.default_rng(0)
+    title, states, rng = type(chain).__name__, len(description.emission), np.random.default_rng(0)
     values = {P: 0.37, INTERVAL: 1.3}
     for parameter in chain.arguments:
         shape = chain.shape_of(parameter)
         coordinates = {symbol(i): rng.normal() for i in range(len(parameter.takes_covariates(shape)))}
         entries = evaluate(parameter.entries(list(coordinates), shape), coordinates, np)
-        values |= dict(zip(chain.symbols(parameter), entries, strict=True))
+        arrays = parameter.described_arrays(np.reshape(entries, (1, 1, *shape)), shape)
+        values |= {name: array[0, 0] for name, array in zip(chain.symbols(parameter), arrays, strict=True)}
     for part, matrix in description._asdict().items():
         width = len(description.emission[0]) if part == "emission" else states
         if any(len(row) != width for row in matrix) or (
             part == "transition" and len(matrix) not in (0, states)
         ):
-            raise DataError(f"{name}.{part} does not have the shape that {states} states need.")
+            raise DataError(f"{title}.{part} does not have the shape that {states} states need.")
         for number, row in enumerate(matrix):
             if part != "emission" and P in symbols_in(row):
-                raise DataError(f"{name}.{part} uses at.p, which belongs in the emission alone.")
+                raise DataError(f"{title}.{part} uses at.p, which belongs in the emission alone.")
             total = sum(evaluate(row, values, np))
             if abs(total - 1) > 1e-9 and not (part == "initial" and chain.conditions_on_first_capture):
-                raise DataError(f"the chances in row {number} of {name}.{part} add to {total:.3g}, not to 1.")
+                raise DataError(
+                    f"the chances in row {number} of {title}.{part} add to {total:.3g}, not to 1."
+                )

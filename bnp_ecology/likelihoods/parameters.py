@@ -25,6 +25,7 @@ class Parameter:
     """A probability, or one for each entry of its ``dims``. Covariates add to the log-odds."""
 
     adds_to_one: ClassVar[bool] = False  # along its last dimension
+    always_by_entry: ClassVar[bool] = False  # whether every formula gives its entries
     name: str
     meaning: str
     prior: Prior = UNIFORM
@@ -38,6 +39,14 @@ class Parameter:
     def by_entry(self, tied: bool) -> "Parameter":
         """As it is under a formula that tells its entries apart, ties them, or fixes some."""
         return replace(self, tied=tied)
+
+    def described_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """As a description is given it."""
+        return shape
+
+    def described_arrays(self, array: Array, shape: tuple[int, ...]) -> list[Array]:
+        """Each of those entries as (..., row, step)."""
+        return [array[..., *index] for index in np.ndindex(shape)]
 
     def shifted(self, base: Array, shift: Array) -> Array:
         """With the covariates' effect added. Both broadcast to (..., row, step, *dims)."""
@@ -83,6 +92,47 @@ class Real(Parameter):
 
 
 @dataclass(frozen=True)
+class Simplex(Parameter):
+    """Chances that add to 1 along one dimension. A formula gives the log-odds of each against the first."""
+
+    adds_to_one = always_by_entry = True
+    prior: Prior = _FLAT_DIRICHLET
+
+    def by_entry(self, tied: bool) -> Parameter:
+        return _Weights(self.name, self.meaning, UNIFORM, self.dims, self.steps, tied=True)
+
+    def coordinates_of(self, value: np.ndarray) -> np.ndarray:
+        return arrays.logit(_shares_of_the_rest(value))
+
+    def coordinate_priors(self, prior: Prior, shape: tuple[int, ...]) -> list[Prior]:
+        return _stick_priors(prior.numbers[0], shape[0])
+
+    def takes_covariates(self, shape: tuple[int, ...]) -> list[bool]:
+        return [False] * (shape[0] - 1)
+
+    def entries(self, coordinates: Sequence[Term], shape: tuple[int, ...]) -> list[Term]:
+        return _broken(1.0, super().entries(coordinates, shape))
+
+
+def _shares_of_the_rest(chances: np.ndarray) -> np.ndarray:
+    """Of what the earlier ones leave. The last takes it all."""
+    return (chances / np.maximum(chances[::-1].cumsum()[::-1], _TINY))[:-1]
+
+
+def _stick_priors(concentration: float, size: int) -> list[Prior]:
+    """Those shares are independent under a Dirichlet prior."""
+    return [beta(concentration, later * concentration) for later in range(size - 1, 0, -1)]
+
+
+def _broken(whole: Term, shares: Sequence[Term]) -> list[Term]:
+    pieces = []
+    for share in shares:
+        pieces.append(whole * share)
+        whole = whole * (1 - share)
+    return [*pieces, whole]
+
+
+@dataclass(frozen=True)
 class Movement(Parameter):
     """A square matrix whose rows add to 1. Covariates change the odds of leaving, not where leavers go."""
 
@@ -95,23 +145,19 @@ class Movement(Parameter):
         )
 
     def shifted(self, base: Array, shift: Array) -> Array:
-        return _reweighed(base, shift)
+        return _reweighed(base, shift, np.eye(_last_length(base)))
 
     def coordinates_of(self, value: np.ndarray) -> np.ndarray:
         chances = []
         for state, row in enumerate(value):
             others = np.delete(row, state)
-            left = others[::-1].cumsum()[::-1]
-            chances += [min(left[0], 1), *(others / np.maximum(left, _TINY))[:-1]]
+            chances += [min(others.sum(), 1), *_shares_of_the_rest(others)]
         return arrays.logit(np.array(chances))
 
     def coordinate_priors(self, prior: Prior, shape: tuple[int, ...]) -> list[Prior]:
         # A Dirichlet row is a Beta chance of leaving, and then a Beta share for each other state in turn.
         c, states = prior.numbers[0], shape[0]
-        return [
-            beta((states - 1) * c, c),
-            *(beta(c, later * c) for later in range(states - 2, 0, -1)),
-        ] * states
+        return [beta((states - 1) * c, c), *_stick_priors(c, states - 1)] * states
 
     def takes_covariates(self, shape: tuple[int, ...]) -> list[bool]:
         return ([True] + [False] * (shape[0] - 2)) * shape[0]
@@ -120,11 +166,7 @@ class Movement(Parameter):
         states, chances, matrix = shape[0], super().entries(coordinates, shape), []
         for state in range(states):
             leaves, *shares = chances[state * (states - 1) : (state + 1) * (states - 1)]
-            row: list[Term] = []
-            left = leaves
-            for share in shares:
-                row, left = [*row, left * share], left * (1 - share)
-            row.append(left)
+            row = _broken(leaves, shares)
             row.insert(state, 1 - leaves)
             matrix += row
         return matrix
@@ -132,18 +174,22 @@ class Movement(Parameter):
 
 @dataclass(frozen=True)
 class _Weights(Parameter):
-    """Movement with a log weight for each move, to which covariates add. Gamma weights make rows Dirichlet.
+    """A movement or a simplex, with log weights to which covariates add. Gamma weights make rows Dirichlet.
 
-    If tied, its one value is the chance of leaving, and leavers go to each other state alike.
+    Staying, or the first entry, is the reference. If tied, the one value is the chance of any other entry,
+    and those are alike.
     """
 
     adds_to_one = True
 
+    def _reference(self, width: int) -> np.ndarray:
+        return np.eye(width) if len(self.dims) == 2 else np.eye(width)[0]
+
     def shifted(self, base: Array, shift: Array) -> Array:
+        stays = self._reference(_last_length(shift))
         if self.tied:
-            stays = np.eye(_last_length(shift))
             base = stays * (1 - base) + (1 - stays) * base / (len(stays) - 1)
-        return _reweighed(base, shift)
+        return _reweighed(base, shift, stays)
 
     def with_fixed(self, values: Array, fixed: np.ndarray) -> Array:
         """The free moves of a row share what its fixed ones leave."""
@@ -153,7 +199,7 @@ class _Weights(Parameter):
         return super().with_fixed(free * left / (free.sum(axis=-1, keepdims=True) + is_full), fixed)
 
     def entries_with_fixed(self, entries: Sequence[Term], fixed: Sequence[Any]) -> list[Term]:
-        states, matrix = math.isqrt(len(entries)), []
+        states, matrix = math.isqrt(len(entries)) if len(self.dims) == 2 else len(entries), []
         for row in (slice(start, start + states) for start in range(0, len(entries), states)):
             cells = list(zip(entries[row], fixed[row], strict=True))
             left = 1 - sum(where_equal(value, FREE, 0.0, value) for _, value in cells)
@@ -165,11 +211,11 @@ class _Weights(Parameter):
         return [prior] if self.tied else [Prior("gamma", (prior.numbers[0], 1.0))] * math.prod(shape)
 
     def takes_covariates(self, shape: tuple[int, ...]) -> list[bool]:
-        return (np.eye(shape[0]) == 0).ravel().tolist()
+        return (self._reference(shape[0]) == 0).ravel().tolist()
 
     def entries(self, coordinates: Sequence[Term], shape: tuple[int, ...]) -> list[Term]:
         states, matrix = shape[0], []
-        for state in range(states):
+        for state in range(len(coordinates) // states):
             weights = [exp(each) for each in coordinates[state * states : (state + 1) * states]]
             weights[state] = states - 1.0 if self.tied else weights[state]
             matrix += [weight / sum(weights) for weight in weights]
@@ -180,6 +226,6 @@ def _last_length(array: Array) -> int:
     return (array.type.shape if arrays.is_symbolic(array) else array.shape)[-1]
 
 
-def _reweighed(movement: Array, shift: Array) -> Array:
-    weights = movement * arrays.namespace(shift).exp(shift * (1 - np.eye(_last_length(movement))))
+def _reweighed(chances: Array, shift: Array, reference: np.ndarray) -> Array:
+    weights = chances * arrays.namespace(shift).exp(shift * (1 - reference))
     return weights / weights.sum(axis=-1, keepdims=True)
