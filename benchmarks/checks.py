@@ -9,7 +9,7 @@ import pandas as pd
 
 import bnp_ecology as be
 from benchmarks import common
-from bnp_ecology.likelihoods import chain_arrays
+from bnp_ecology.likelihoods import chain_draws
 from bnp_ecology.processes.cjs.process import CJSProcess
 from bnp_ecology.processes.occupancy.process import OccupancyProcess
 
@@ -47,7 +47,7 @@ def simulated_model(process: str, truth: str, form: Any, occasions: int, seed: i
         released = np.eye(occasions, dtype=np.int8)[np.arange(UNITS) % (occasions - 1)]
         y = CJSProcess((1.0,) * (occasions - 1)).draw(rng, released, [np.full((1, 1), PHI)], *detection)
         return be.cjs_model(be.CaptureData(y), form)
-    y = chain_arrays.draw(
+    y = chain_draws.draw(
         OccupancyProcess(), rng, np.zeros(shape, np.int8), [np.full((1, 1), PSI)], *detection
     )
     return be.occupancy_model(be.OccupancyData(y), form)

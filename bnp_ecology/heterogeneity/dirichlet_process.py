@@ -100,14 +100,15 @@ class DirichletProcess(Form):
         ] + super().other_priors(priors)
 
     def sized_for(self, process: Process, units: int, occasions: int, priors: Mapping[str, Prior]) -> Self:
+        if self.max_groups:
+            return self
         alphas = [priors["alpha"]]
         # Long histories tell about this many groups apart, and can raise alpha far beyond its prior.
         if alphas[0].family == "gamma" and (groups := min(units, math.isqrt(occasions))) > _FEW_GROUPS:
             shape, rate = alphas[0].numbers
             alphas.append(Prior("gamma", (shape + groups - _FEW_GROUPS, rate)))
-        return replace(
-            self, max_groups=self.max_groups or max(sticks_needed(units, alpha) for alpha in alphas)
-        )
+        needed = max(sticks_needed(process.population_behind(units), alpha) for alpha in alphas)
+        return replace(self, max_groups=needed)
 
     @property
     def coords(self) -> dict[str, range]:

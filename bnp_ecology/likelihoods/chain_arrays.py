@@ -14,12 +14,12 @@ def bound(chain: HiddenChain, parameters: Sequence[Array]) -> dict[Expression, A
     """Each entry of each parameter, as (..., row, step)."""
     values = {INTERVAL: np.array(chain.season_intervals)[None]}
     for parameter, array in zip(chain.arguments, parameters, strict=True):
-        entries = (array[..., *index] for index in np.ndindex(chain.shape_of(parameter)))
+        entries = parameter.described_arrays(array, chain.shape_of(parameter))
         values |= dict(zip(chain.symbols(parameter), entries, strict=True))
     return values
 
 
-def _stacked(matrix: Matrix, values: dict[Expression, Array], xp: Any) -> Array:
+def stacked(matrix: Matrix, values: dict[Expression, Array], xp: Any) -> Array:
     """(row, step, *the matrix's own axes)."""
     cells = evaluate([cell for row in matrix for cell in row], values, xp)
     zero = sum((xp.zeros_like(cell) for cell in cells if not isinstance(cell, float)), np.zeros((1, 1)))
@@ -57,7 +57,7 @@ def forward_arrays(
         chain.visits_by_season(occasions),
     )
     ends = np.cumsum(sizes)
-    initial = _stacked(description.initial, values, xp)[:, 0]
+    initial = stacked(description.initial, values, xp)[:, 0]
     if chain.conditions_on_first_capture:
         captures = xp.cumsum((y > 0).astype("int64"), axis=1)
         active, later = (captures > 0)[:, ends - 1], captures - (y > 0) > 0
@@ -71,46 +71,4 @@ def forward_arrays(
         seasons = [emission[:, end - size : end].sum(axis=1) for end, size in zip(ends, sizes, strict=True)]
         emission = xp.stack(seasons, axis=1)
     transition = description.transition or np.eye(len(description.emission)).tolist()
-    return active, initial.sum(axis=1), _stacked(transition, values, xp), emission
-
-
-def _choose(levels: np.ndarray, chances: np.ndarray, default: np.ndarray) -> np.ndarray:
-    """One of the last axis for each level. The default comes last, and takes what rounding leaves."""
-    others = np.where(np.arange(chances.shape[-1]) == default[:, None], 0, chances).cumsum(axis=-1)
-    passed = (others <= levels[:, None] * chances.sum(axis=-1, keepdims=True)).sum(axis=-1)
-    return np.where(passed < chances.shape[-1], passed, default)
-
-
-def draw(
-    chain: HiddenChain,
-    rng: np.random.Generator,
-    template: np.ndarray,
-    parameters: Sequence[np.ndarray],
-    p: np.ndarray,
-    p_after_capture: np.ndarray | None,
-) -> np.ndarray:
-    """New histories, given each unit's own (row, occasion) detection."""
-    description, values = chain.description, bound(chain, parameters)
-    y, start, units = template.copy(), chain.start_of(template), np.arange(len(template))
-    sizes, zeros = chain.visits_by_season(y.shape[1]), np.zeros(len(y), int)
-    for_state, for_code = rng.random((len(y), len(sizes))), rng.random(y.shape)
-
-    def rows_of(matrix: Matrix, step: int, chosen: np.ndarray, detection: Any = 0.0) -> np.ndarray:
-        now = {
-            name: array[:, step : step + 1] if array.shape[1] > 1 else array for name, array in values.items()
-        }
-        table = _stacked(matrix, now | {P: np.reshape(detection, (-1, 1))}, np)
-        return table[units if len(table) > 1 else 0, 0, chosen]
-
-    first_code = template[units, start] - 1 if chain.conditions_on_first_capture else zeros
-    state = _choose(for_state[:, 0], rows_of(description.initial, 0, first_code), zeros)
-    for season, end in enumerate(np.cumsum(sizes)):
-        if season:
-            moved = _choose(for_state[:, season], rows_of(description.transition, season - 1, state), state)
-            state = np.where(start < end - sizes[season], moved, state)
-        for t in range(end - sizes[season], end):
-            trapped = p_after_capture is not None and t > 0
-            detection = np.where(y[:, t - 1] > 0, p_after_capture[:, t], p[:, t]) if trapped else p[:, t]  # type: ignore[index]
-            codes = _choose(for_code[:, t], rows_of(description.emission, t, state, detection), zeros)
-            y[:, t] = np.where((t > start) & (template[:, t] == 0), codes, template[:, t])
-    return y
+    return active, initial.sum(axis=1), stacked(transition, values, xp), emission

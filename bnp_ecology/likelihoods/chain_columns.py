@@ -9,9 +9,10 @@ import numpy as np
 
 from bnp_ecology.data.pooling import pool_rows
 from bnp_ecology.likelihoods import chain_kernels
+from bnp_ecology.likelihoods.arrivals import ADVANCING, STEP, Arrivals
 from bnp_ecology.likelihoods.chain import INTERVAL, Description, HiddenChain, Matrix
 from bnp_ecology.likelihoods.chain_kernels import Header, Place, Scheduled
-from bnp_ecology.likelihoods.chain_steps import EMIT, MOVE, ODDS, RESCALE, START, Step, Steps, steps_of
+from bnp_ecology.likelihoods.chain_steps import EMIT, KNOWN, MOVE, ODDS, RESCALE, START, Step, Steps, steps_of
 from bnp_ecology.likelihoods.columns import Columns, Read, Slots
 from bnp_ecology.likelihoods.parameters import P_FIXED, P_SHIFT, Parameter
 from bnp_ecology.numerics.expressions import (
@@ -30,6 +31,8 @@ _EMISSIONS_BETWEEN_RESCALING = 16
 # Counting a season's codes takes a log and an exp, which cost as much as this many visits.
 _VISITS_WORTH_COUNTING = 6
 _FIXED = "fixed"
+# Added to the chance of ever being seen, which rounding must not take to 0.
+LEAST_VISIBILITY = 1e-12
 _END_OF_PLACES = len(Header._fields) + len((START, EMIT, MOVE, RESCALE)) * len(Place._fields)
 
 
@@ -53,9 +56,12 @@ def _in_coordinates(chain: HiddenChain, slots: Slots) -> Description:
         name, shape = parameter.name, chain.shape_of(parameter)
         if name in (P_SHIFT, P_FIXED):
             return _coordinates("p", math.prod(shape), name == P_FIXED)
-        parameter = slots.varying[name].parameter if name in slots.varying else parameter
-        coordinates = _coordinates(name, len(parameter.takes_covariates(shape)))
-        return with_fixed(name, parameter.entries(coordinates, shape))
+        if isinstance(parameter, Arrivals) and name not in slots.varying:
+            return parameter.from_coordinates()
+        varied = slots.varying[name].parameter if name in slots.varying else parameter
+        coordinates = _coordinates(name, len(varied.takes_covariates(shape)))
+        found = with_fixed(name, varied.entries(coordinates, shape))
+        return parameter.from_entries(found) if isinstance(parameter, Arrivals) else found
 
     chain.description  # noqa: B018 (checks it)
     if "p" not in slots.varying or slots.varying["p"].parameter.dims:
@@ -63,18 +69,39 @@ def _in_coordinates(chain: HiddenChain, slots: Slots) -> Description:
     return chain.described(entries, *with_fixed("p", [chance(ODDS * symbol("p", 0).exp())]))
 
 
+def _with_complement(description: Description) -> Description:
+    """A second start, for which a history without a detection has the chance of ever being seen.
+
+    That is 1 less its own chance. An added state, which is never seen, carries the 1.
+    """
+    (initial,), transition, emission = description
+    unseen = (*[0.0] * len(initial), 1.0)
+    return Description(
+        ((*initial, 0.0), (*(-each for each in initial), 1 + LEAST_VISIBILITY)),
+        (*((*row, 0.0) for row in transition), unseen) if transition else (),
+        (*emission, (1.0, *[0.0] * (len(emission[0]) - 1))),
+    )
+
+
+def _starting_codes(chain: HiddenChain, y: np.ndarray) -> np.ndarray:
+    """Which row of ``initial`` each history has, from 1."""
+    if chain.conditions_on_first_capture:
+        return y[np.arange(len(y)), chain.start_of(y)]
+    return 1 + (chain.conditions_on_being_seen & ~(y > 0).any(axis=1))
+
+
 def _can_happen(matrix: Matrix) -> np.ndarray:
     return np.array([[not is_number(cell, 0) for cell in row] for row in matrix])
 
 
 def _possible_states(
-    description: Description, y: np.ndarray, start: np.ndarray, codes: np.ndarray, sizes: tuple[int, ...]
+    description: Description, first: np.ndarray, start: np.ndarray, codes: np.ndarray, sizes: tuple[int, ...]
 ) -> np.ndarray:
     """(season, history, state): those that the whole history allows. Any, before it starts."""
     emits = np.vstack([_can_happen(description.emission).T, np.ones(len(description.emission), bool)])
     firsts, moves = np.cumsum([0, *sizes[:-1]]), _can_happen(description.transition)
     fits = np.logical_and.reduceat(emits[codes.T], firsts, axis=0)
-    initial = _can_happen(description.initial)[np.where(start < 0, 0, y[np.arange(len(y)), start] - 1)]
+    initial = _can_happen(description.initial)[first - 1]
     begun = firsts[:, None] > np.maximum(start, 0)
     possible = fits.copy()
     possible[0] &= initial
@@ -89,11 +116,11 @@ def _plan(chain: HiddenChain, description: Description, y: np.ndarray, counted: 
     """The steps in the order of time."""
     start, sizes = chain.start_of(y), chain.visits_by_season(y.shape[1])
     codes = np.where(np.arange(y.shape[1]) > start[:, None], y, -1)
-    possible = np.zeros(0)
+    possible, starting = np.zeros(0), _starting_codes(chain, y)
     if counted or y.shape[1] > _EMISSIONS_BETWEEN_RESCALING:
-        possible = _possible_states(description, y, start, codes, sizes).transpose(0, 2, 1)
+        possible = _possible_states(description, starting, start, codes, sizes).transpose(0, 2, 1)
     every_code = np.arange(len(description.emission[0]))[:, None, None]
-    plan, emitted = [_Planned(START, 0, y[np.arange(len(y)), start][None])], 0
+    plan, emitted = [_Planned(START, 0, starting[None])], 0
     for season, end in enumerate(np.cumsum(sizes)):
         first = end - sizes[season]
         if season:
@@ -152,8 +179,11 @@ class _Inputs:
         for node in step.coordinates:
             name, coordinate, *role = node.operands[0]
             known = np.array(self.chain.season_intervals)[time] if node is INTERVAL else None
+            known = time if node is STEP else known
+            if ADVANCING in role:
+                coordinate = np.minimum(coordinate + time, times - 1)
             self.reads.append(
-                Read(name, coordinate, blocks.examples[block] * LANES + lane, time, known, bool(role))
+                Read(name, coordinate, blocks.examples[block] * LANES + lane, time, known, _FIXED in role)
             )
         vector_stride, input_stride = (LANES, self.histories) if is_outer else (width, LANES)
         in_shape = _END_OF_PLACES + len(self.places) * len(blocks.inverse)
@@ -168,12 +198,18 @@ class _Inputs:
 
 def _varies_in_time(coordinates: list[Expression], slots: Slots) -> bool:
     names = {node.operands[0][0] for node in coordinates}
-    return INTERVAL in coordinates or any(slots.varying[name].by_step for name in names & set(slots.varying))
+    by_formula = any(slots.varying[name].by_step for name in names & set(slots.varying))
+    return by_formula or any(node in KNOWN for node in coordinates)
 
 
 def columns(chain: HiddenChain, y: np.ndarray, slots: Slots) -> Columns:
-    """``y`` has a whole number of blocks."""
+    """``y`` has a whole number of blocks.
+
+    If the chain conditions on being seen, a history without a detection gets the chance of ever being seen.
+    """
     description, sizes = _in_coordinates(chain, slots), chain.visits_by_season(y.shape[1])
+    if chain.conditions_on_being_seen:
+        description = _with_complement(description)
     emitting = symbols_in(cell for row in description.emission for cell in row)
     counted = sum(sizes) > _VISITS_WORTH_COUNTING * len(sizes) and not _varies_in_time(emitting, slots)
     # Counting takes the log of each chance, and a fixed one may be 0.

@@ -10,7 +10,18 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from bnp_ecology.likelihoods import columns
-from bnp_ecology.likelihoods.chain_steps import EMIT, LOG_ODDS, MOVE, ODDS, RESCALE, START, Steps, beta, data
+from bnp_ecology.likelihoods.chain_steps import (
+    EMIT,
+    KNOWN,
+    LOG_ODDS,
+    MOVE,
+    ODDS,
+    RESCALE,
+    START,
+    Steps,
+    beta,
+    data,
+)
 from bnp_ecology.likelihoods.columns import NODE_FIELDS, NODE_LOG_ODDS, NODE_ODDS, WEIGHT
 from bnp_ecology.numerics.expressions import Expression, Term, evaluate, pullback, symbol
 from bnp_ecology.numerics.lanes import LANES, Buffer, Code, Compiled, Lanes, Variable
@@ -128,7 +139,10 @@ class _Writer:
                         place.eta + (place.vectors * i + vector) * LANES for i in range(len(step.coordinates))
                     ]
                     first = place.work + vector * place.vector_stride
-                    values = [self.code.clip(eta[address], _LARGEST_PREDICTOR) for address in in_eta]
+                    values = [
+                        eta[address] if node in KNOWN else self.code.clip(eta[address], _LARGEST_PREDICTOR)
+                        for node, address in zip(step.coordinates, in_eta, strict=True)
+                    ]
                     in_work = [first + place.input_stride * i for i in range(len(step.inputs))]
                     write(step, dict(zip(step.coordinates, values, strict=True)), in_eta, in_work)
 

@@ -8,7 +8,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bnp_ecology.likelihoods.chain import Description, Matrix
+from bnp_ecology.likelihoods.arrivals import STEP
+from bnp_ecology.likelihoods.chain import INTERVAL, Description, Matrix
 from bnp_ecology.numerics.expressions import (
     Expression,
     Term,
@@ -27,6 +28,8 @@ from bnp_ecology.numerics.expressions import (
 START, EMIT, MOVE, RESCALE = range(4)
 LOG_ODDS = symbol("log odds of the group")
 ODDS = LOG_ODDS.exp()
+# What the design gives for each step, in place of a linear predictor.
+KNOWN = (INTERVAL, STEP)
 # With more states than this, columns for each initial state cost more than they save.
 _MOST_PARTS = 4
 
@@ -126,10 +129,11 @@ def steps_of(description: Description, staggered: bool, counted: bool) -> Steps:
     elsewhere = set(symbols_in(cell for row in (*transition, *emission) for cell in row))
     names = {node.operands[0][0] for node in elsewhere}
     own = [node.operands[0][0] for node in symbols_in(initial[0])]
-    outer = not staggered and states <= _MOST_PARTS and bool(own) and not names.intersection(own)
-    if staggered:
+    by_code = staggered or len(initial) > 1
+    outer = not by_code and states <= _MOST_PARTS and bool(own) and not names.intersection(own)
+    if by_code:
         start = _step(
-            [_dot([_by_code(by_code, 1) for by_code in zip(*initial, strict=True)], states)], states, 1
+            [_dot([_by_code(chances, 1) for chances in zip(*initial, strict=True)], states)], states, 1
         )
     else:
         start = _step([_dot(initial[0], states)], states, 0)

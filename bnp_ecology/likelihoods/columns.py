@@ -46,7 +46,7 @@ class Read(NamedTuple):
     """A stretch of ``eta``: one coordinate of a parameter, in these histories at these steps."""
 
     parameter: str
-    coordinate: int
+    coordinate: Any  # or one for each, where no formula acts
     rows: np.ndarray
     steps: np.ndarray
     known: np.ndarray | None = None  # values that the data fix, in place of a parameter

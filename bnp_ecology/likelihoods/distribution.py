@@ -18,7 +18,7 @@ from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods import containers
 from bnp_ecology.likelihoods.conditioning import depends_on_labels, warn_if_scoring
 from bnp_ecology.likelihoods.drawing import DrawnRV
-from bnp_ecology.likelihoods.process import Inputs, Process, detection_given_history
+from bnp_ecology.likelihoods.process import Inputs, Process
 from bnp_ecology.numerics.arrays import Array, is_symbolic
 
 # Keeps the logarithm of a vanished weight, and its gradient, finite.
@@ -60,7 +60,9 @@ def histories_rv(process: Process, template: Array, rows: Array, inputs: Inputs)
 
 @_support_point.register(HistoriesRV)
 def _starting_histories(op: HistoriesRV, rv: Array, rng: Array, template: Array, *others: Array) -> Array:
-    return template
+    if not op.draw.process.conditions_on_being_seen:
+        return template
+    return pt.where(pt.eq(template, 0), 1, template).astype(template.dtype)
 
 
 @_logprob.register(HistoriesRV)
@@ -78,19 +80,25 @@ def _log_probability(
     if op.draw.given_labels:
         warn_if_scoring()
     unpool: Array = slice(None)
-    if isinstance(y, Constant) and isinstance(rows, Constant):
+    is_known = isinstance(template, Constant) or not process.conditions_on_being_seen
+    if isinstance(y, Constant) and isinstance(rows, Constant) and is_known:
         steady = all(_is_shared(array, 1) for array in arrays[1:])
         steady &= op.draw.inputs(arrays, rows).p_after_capture is None
         keys = [process.sufficient(y.data) if steady else y.data]
+        keys += [template.data] if process.conditions_on_being_seen else []
         pool = pool_rows(*keys, *([] if all(map(_is_shared, arrays)) else [rows.data]))
         y, rows, unpool = pt.constant(y.data[pool.examples]), rows.data[pool.examples], pool.inverse
+        template = pt.constant(template.data[pool.examples]) if process.conditions_on_being_seen else template
         if np.array_equal(rows, np.arange(len(rows))):
             rows = slice(len(rows))
     elif not isinstance(rows, Constant):
         y = pt.specify_shape(y, (rows.shape[0], template.type.shape[1]))
     inputs = op.draw.inputs(arrays, rows)
-    by_group = process.log_likelihood(y, inputs.parameters, detection_given_history(y, inputs))
+    by_group = process.log_likelihood(y, inputs.parameters, process.detection_given_history(y, inputs))
     mixed = pt.logsumexp(by_group + pt.log(pt.maximum(inputs.weights, SMALLEST_WEIGHT)), axis=1)
+    if process.conditions_on_being_seen:
+        seen = chance_of_being_seen(process, template, inputs)
+        mixed = pt.where((y > 0).any(axis=1), mixed - pt.log(seen), -np.inf)
     probabilities = [inputs.weights, inputs.p] + [
         array
         for array, parameter in zip(inputs.parameters, process.arguments, strict=True)
@@ -102,6 +110,20 @@ def _log_probability(
         pt.all(pt.abs(inputs.weights.sum(axis=1) - 1) < 1e-6),
         msg="probabilities lie between 0 and 1, and the weights add to 1",
     )
+
+
+def chance_of_being_seen(process: Process, template: Array, inputs: Inputs) -> Array:
+    """For each row of the template, or once for all."""
+    arrays = (inputs.weights, inputs.p, *inputs.parameters)
+    if not isinstance(template, Constant):
+        template = pt.specify_shape(process.template(template), template.type.shape)
+    elif (
+        all(map(_is_shared, arrays)) and np.ptp(surveys := process.template(template.data), axis=0).max() == 0
+    ):
+        template = pt.constant(surveys[:1])
+    else:
+        template = pt.constant(process.template(template.data))
+    return (process.visibility(template, inputs.parameters, inputs.p) * inputs.weights).sum(axis=1)
 
 
 def _by_unit_and_step(value: Any, name: str, shape: tuple[int, int], step: str, extra: int = 0) -> Array:

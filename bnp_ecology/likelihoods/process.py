@@ -1,6 +1,6 @@
 """What a process must supply to get every heterogeneity form and every result function."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -10,7 +10,7 @@ import pandas as pd
 from bnp_ecology.data import Histories, OccupancyData
 from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.data.times import elapsed
-from bnp_ecology.likelihoods import chain_arrays, chain_columns, hidden_markov
+from bnp_ecology.likelihoods import chain_arrays, chain_columns, chain_draws, hidden_markov
 from bnp_ecology.likelihoods.chain import HiddenChain
 from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.parameters import Parameter
@@ -20,14 +20,14 @@ from bnp_ecology.references import Reference
 
 # Every process defined so far. ``registry`` adds those that have not been imported yet.
 DEFINED: dict[str, type["Process"]] = {}
-# The built-in variable that tells whether the unit was caught on the occasion before.
-TRAP = "trap"
+# The built-in variables that tell whether the unit was caught on the occasion before, or at all this season.
+TRAP, CAUGHT_BEFORE = RESPONSES = "trap", "caught_before"
 
 
 class Derived(NamedTuple):
     """A quantity that follows from the parameters, and that summaries report."""
 
-    dim: str
+    dim: str  # empty for one number
     meaning: str
 
 
@@ -59,7 +59,7 @@ class Inputs(NamedTuple):
     parameters: Sequence[Array]  # each (row, step, ...), in the order of Process.arguments
     p: Array  # (row, occasion, group)
     weights: Array  # (row, group)
-    p_after_capture: Array = None  # like p, where a capture changes the next occasion's detection
+    p_after_capture: Array = None  # like p, where a capture changes later detection
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,15 @@ class Process(HiddenChain):
         return cls()
 
     @classmethod
+    def data_from(cls, data: Any) -> Any:
+        """The same data, knowing which of their units count."""
+        return data
+
+    def given(self, formulas: Collection[str]) -> Self:
+        """With the optional parameters that have a formula."""
+        return self
+
+    @classmethod
     def calibration_template(cls, unit: np.ndarray, occasion: np.ndarray) -> np.ndarray:
         """What calibration conditions on, for a column of units and a row of occasions."""
         return np.where((unit + 2 * occasion) % 9 == 0, NO_SURVEY, 0)
@@ -115,10 +124,23 @@ class Process(HiddenChain):
     @property
     def counts_the_unseen(self) -> bool:
         """Whether the headline says how many are present at the start, those never seen included."""
-        if self.conditions_on_first_capture:
-            return False
+        if self.conditions_on_first_capture or self.conditions_on_being_seen:
+            return self.conditions_on_being_seen
         own = (self.symbols(parameter) for parameter in self.parameters if parameter.name == self.headline)
         return any(entry in symbols_in(self.description.initial[0]) for entry in next(own, ()))
+
+    @property
+    def counted(self) -> dict[str, Derived]:
+        """The numbers of units that are drawn after the parameters."""
+        return {}
+
+    def census(self, by_state: np.ndarray) -> dict[str, np.ndarray]:
+        """Those besides ``N``, from the number of units in each (..., season, state)."""
+        return {}
+
+    def population_behind(self, units: int) -> int:
+        """For sizing a mixture: how many units the groups' weights may be shares of."""
+        return 10 * units if self.conditions_on_being_seen else units
 
     def naive(self, y: np.ndarray) -> Naive | None:
         """If there is such a figure, a report sets it beside the number of units estimated to be present."""
@@ -130,7 +152,7 @@ class Process(HiddenChain):
 
     def template(self, y: np.ndarray) -> np.ndarray:
         """The part of the histories that the model conditions on."""
-        return np.minimum(y, 0)
+        return namespace(y).minimum(y, 0)
 
     def detection_cells(self, y: np.ndarray) -> np.ndarray:
         """The cells in which ``p`` enters the likelihood."""
@@ -188,6 +210,10 @@ class Process(HiddenChain):
         """With ``detection_dims``: the process whose ``arguments`` end in ``P_SHIFT`` and ``P_FIXED``."""
         raise NotImplementedError
 
+    def with_lasting_response(self) -> Self:
+        """Where formulas may use ``CAUGHT_BEFORE``."""
+        raise NotImplementedError
+
     def expectations(self, parameters: Sequence[Array]) -> Array:
         """(..., row, quantity): what ``derive`` needs the mean over the units of."""
         raise NotImplementedError
@@ -220,7 +246,7 @@ class Process(HiddenChain):
         p_after_capture: np.ndarray | None,
     ) -> np.ndarray:
         """New histories, given each unit's own (row, occasion) detection."""
-        return chain_arrays.draw(self, rng, template, parameters, p, p_after_capture)
+        return chain_draws.draw(self, rng, template, parameters, p, p_after_capture)
 
     def smooth(
         self, y: np.ndarray, parameters: Sequence[np.ndarray], p: np.ndarray, membership: np.ndarray
@@ -238,37 +264,69 @@ class Process(HiddenChain):
         """About how many chances each unit had of being seen. It guides proposals only."""
         return self.detection_cells(y).sum(axis=1)
 
+    def visibility(self, template: Array, parameters: Sequence[Array], p: Array) -> Array:
+        """(history, group): the chance of ever being seen, on the surveys of the template."""
+        xp = namespace(template, p, *parameters)
+        missed = xp.minimum(self.log_likelihood(template, parameters, p), 0)
+        return chain_columns.LEAST_VISIBILITY - xp.expm1(missed)
+
     def simulate(
         self, rng: np.random.Generator, template: np.ndarray, inputs: Inputs, rows: np.ndarray | None = None
     ) -> np.ndarray:
-        """New histories for units that each join a group at random, and have these rows of the inputs."""
+        """New histories like the data, for units that have these rows of the inputs."""
+        if not self.conditions_on_being_seen:
+            return self.simulate_all(rng, template, inputs, rows)
+        index = np.arange(len(template)) if rows is None else rows
+        # Units with one row of the inputs have the same surveys.
+        is_shared = all(len(array) == 1 for array in (inputs.p, inputs.weights, *inputs.parameters))
+        keys = index * (not is_shared or (template != template[0]).any())
+        _, examples, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        weights, p, *parameters = _rows_of([inputs.weights, inputs.p, *inputs.parameters], index[examples])
+        seen = weights * self.visibility(template[examples], parameters, p)
+        own = _own_inputs(inputs, index, chain_draws.draw_category(rng, seen[inverse]), template.shape)
+        return chain_draws.draw(self, rng, template, *own, given_seen=True).astype(np.int8)
+
+    def simulate_all(
+        self, rng: np.random.Generator, template: np.ndarray, inputs: Inputs, rows: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Each unit joins a group at random, and may never be seen."""
         index = np.arange(len(template)) if rows is None else rows
         if len(inputs.weights) > 1:
-            group = draw_category(rng, inputs.weights[index])
+            group = chain_draws.draw_category(rng, inputs.weights[index])
         else:
             cumulative = inputs.weights[0].cumsum()
             group = cumulative[:-1].searchsorted(rng.random(len(template)) * cumulative[-1], side="right")
+        return self.draw(rng, template, *_own_inputs(inputs, index, group, template.shape)).astype(np.int8)
 
-        def own(p: np.ndarray) -> np.ndarray:
-            return np.broadcast_to(p[index if len(p) > 1 else 0, :, group], template.shape)
+    def responds(self, y: Array) -> Array:
+        """The cells in which an earlier capture changes detection."""
+        if not self.has_lasting_response:
+            return caught_before(y)
+        earlier = namespace(y).cumsum(caught_before(y).astype("int64"), axis=1)
+        occasions = y.type.shape[1] if is_symbolic(y) else y.shape[1]
+        return earlier > earlier[:, self.remembered_from(occasions)]
 
-        parameters = [array[index] if len(array) > 1 else array for array in inputs.parameters]
-        after = None if inputs.p_after_capture is None else own(inputs.p_after_capture)
-        return self.draw(rng, template, parameters, own(inputs.p), after).astype(np.int8)
+    def detection_given_history(self, y: Array, inputs: Inputs) -> Array:
+        """``p`` for these histories, with the response to capture."""
+        if inputs.p_after_capture is None:
+            return inputs.p
+        return inputs.p + self.responds(y)[..., None] * (inputs.p_after_capture - inputs.p)
 
 
-def draw_category(rng: np.random.Generator, weights: np.ndarray) -> np.ndarray:
-    """One index along the last axis for each vector of weights."""
-    cumulative = weights.cumsum(axis=-1)
-    level = rng.random(weights.shape[:-1]) * cumulative[..., -1]
-    return (cumulative[..., :-1] <= level[..., None]).sum(axis=-1)
+def _rows_of(arrays: Sequence[np.ndarray], index: np.ndarray) -> list[np.ndarray]:
+    return [array[index] if len(array) > 1 else array for array in arrays]
 
 
-def detection_given_history(y: Array, inputs: Inputs) -> Array:
-    """``p`` for these histories, with the response to the previous occasion's capture."""
-    if inputs.p_after_capture is None:
-        return inputs.p
-    return inputs.p + caught_before(y)[..., None] * (inputs.p_after_capture - inputs.p)
+def _own_inputs(
+    inputs: Inputs, index: np.ndarray, group: np.ndarray, shape: tuple[int, ...]
+) -> tuple[list[np.ndarray], np.ndarray, np.ndarray | None]:
+    """Each unit's parameters, detection, and detection after a capture."""
+
+    def own(p: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(p[index if len(p) > 1 else 0, :, group], shape)
+
+    after = None if inputs.p_after_capture is None else own(inputs.p_after_capture)
+    return _rows_of(inputs.parameters, index), own(inputs.p), after
 
 
 def after_a_detection(y: np.ndarray) -> np.ndarray:

@@ -13,9 +13,10 @@ from bnp_ecology.data.pooling import Pool, pool_rows
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import Form, Shift, Values, with_shift
 from bnp_ecology.likelihoods.parameters import FREE, Parameter
-from bnp_ecology.likelihoods.process import Inputs, Process, detection_given_history
+from bnp_ecology.likelihoods.process import CAUGHT_BEFORE, Derived, Inputs, Process
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.predictor import WHITENED, Cells, Predictor
+from bnp_ecology.models.strata import BY_GROUP, STRATUM, Strata, strata_in_formulas
 from bnp_ecology.models.user_priors import are_numbers, as_prior, fixed_at
 from bnp_ecology.numerics.arrays import Array, is_symbolic, namespace
 from bnp_ecology.priors import Prior
@@ -37,8 +38,9 @@ class Specification:
         formulas: Mapping[str, str | None] | None = None,
     ) -> None:
         _check_types(process, data, form)
-        self.data = data
-        self.process = process.of(data)
+        self.formulas = {name: text for name, text in (formulas or {}).items() if text is not None}
+        self.data = data = process.data_from(data)
+        self.process = process.of(data).given(self.formulas)
         self.histories = self.process.histories(data)
         self.rows = np.flatnonzero(data._informative_rows())
         if not self.rows.size:
@@ -48,13 +50,22 @@ class Specification:
         self.n_units = int(data.counts[self.rows].sum())
         detection = Parameter("p", "detection", steps=tuple(range(data.n_occasions)))
         self.parameters = {parameter.name: parameter for parameter in (*self.process.parameters, detection)}
-        self.formulas = {name: text for name, text in (formulas or {}).items() if text is not None}
         self.doubts: list[str] = []  # what a formula may not mean
         predictors = {name: self._predictor(name) for name in self.formulas}
-        self.predictors = {name: found for name, found in predictors.items() if not found.is_empty}
+        # An optional parameter has "~ 1" only to be in the model.
+        always = {parameter.name for parameter in process.of(data).parameters}
+        self.predictors = {
+            name: found
+            for name, found in predictors.items()
+            if not (found.is_empty or (name not in always and found.is_constant))
+        }
         self.parameters |= {name: found.parameter for name, found in self.predictors.items()}
         if self.parameters["p"].dims:
             self.process = self.process.with_p_by_entry()
+        if "p" in self.predictors and self.predictors["p"].design.response == CAUGHT_BEFORE:
+            self.process = self.process.with_lasting_response()
+        if self.process.conditions_on_being_seen:
+            self._check_whole_population(form)
 
         defaults = {
             parameter.name: self.parameters[parameter.name].prior for parameter in self.process.parameters
@@ -107,6 +118,21 @@ class Specification:
                     f"form {form.title}. Use be.Homogeneous() (--model homogeneous)."
                 )
 
+    def _check_whole_population(self, form: Form) -> None:
+        if form.labels:
+            raise DataError(
+                f"the {self.process.title} model needs the groups' shares of the whole population, and "
+                "method='crp' sums them out. Use be.DirichletProcess() (--model dp), which is the same model."
+            )
+        for name, predictor in self.predictors.items():
+            for grouping in predictor.groupings:
+                if len(predictor.design.index) > 1 and len(grouping.levels) >= self.n_units > 1:
+                    raise DataError(
+                        f"the formula for {name} has a random effect of each {self.data.unit_noun}, which "
+                        "would describe only those that were caught, and bias N. For detection that "
+                        "differs between them, use be.LogitNormal() or be.DirichletProcess()."
+                    )
+
     def _predictor(self, name: str) -> Predictor:
         if name not in self.parameters:
             raise DataError(
@@ -142,7 +168,13 @@ class Specification:
     def uses(self, name: str) -> np.ndarray:
         """For how many units each (row, step) of a parameter enters the likelihood."""
         units = self.data.counts * self.data._informative_rows()
-        return self.process.cells(self.parameters[name], self.histories) * units[:, None]
+        y = self.surveys if self.process.conditions_on_being_seen else self.histories
+        return self.process.cells(self.parameters[name], y) * units[:, None]
+
+    @cached_property
+    def surveys(self) -> np.ndarray:
+        """What each row conditions on, had no unit been lost on capture."""
+        return self.process.template(self.data.histories)
 
     def pool_of(self, rows: np.ndarray, whole_histories: bool = False) -> Pool:
         """The distinct ones among these rows of the data. The examples are rows of the data too."""
@@ -155,6 +187,8 @@ class Specification:
         ]
         if whole_histories:
             covariates.append(self.data._losses()[rows])
+        if self.process.conditions_on_being_seen:
+            covariates.append(self.surveys[rows])
         pool = pool_rows(
             *covariates, self.process.sufficient(y) if steady else y, counts=self.data.counts[rows]
         )
@@ -168,10 +202,39 @@ class Specification:
         # Formulaic's state does not pickle, and is quick to learn again.
         return Specification, (type(self.process), self.data, self.form, self.priors, self.formulas)
 
+    def __copy__(self) -> "Specification":
+        # Without it, a copy would be built anew as a pickle is.
+        twin = object.__new__(Specification)
+        vars(twin).update(vars(self))
+        return twin
+
     @cached_property
     def pool(self) -> Pool:
         """Of the rows in the likelihood."""
         return self.pool_of(self.rows)
+
+    @cached_property
+    def designs(self) -> Pool:
+        """The rows of ``pool`` that differ in covariates or in surveys, whatever was seen."""
+        rows = self.pool.examples
+        indices = [predictor.design.index_if_unseen for predictor in self.predictors.values()]
+        pool = pool_rows(
+            *(index[rows] for index in indices if len(index) > 1), self.surveys[rows], counts=self.pool.counts
+        )
+        return pool._replace(examples=rows[pool.examples])
+
+    @cached_property
+    def strata(self) -> Strata | None:
+        """The groups that ``N`` is also given by."""
+        if not self.process.conditions_on_being_seen:
+            return None
+        return strata_in_formulas(self.data, [predictor.design for predictor in self.predictors.values()])
+
+    @property
+    def counted(self) -> dict[str, Derived]:
+        """The numbers of units, seen or not, that a fit draws after its parameters."""
+        by_group = {BY_GROUP: Derived(STRATUM, "that number in each group")} if self.strata else {}
+        return dict(list(self.process.counted.items())[:1]) | by_group | self.process.counted
 
     @property
     def is_tallied(self) -> bool:
@@ -204,6 +267,7 @@ class Specification:
     def reported(self) -> list[str]:
         """The variables of a summary."""
         names = [
+            *self.counted,
             *(parameter.name for parameter in self.process.parameters),
             *self.process.derived,
             *self.form.reported,
@@ -218,7 +282,7 @@ class Specification:
         meanings = {
             parameter.name: parameter.meaning for parameter in self.process.parameters
         } | self.form.meanings
-        meanings |= {name: derived.meaning for name, derived in self.process.derived.items()}
+        meanings |= {name: derived.meaning for name, derived in (self.process.derived | self.counted).items()}
         for name, predictor in self.predictors.items():
             if name in meanings:
                 averaged = f", averaged over the {predictor.among or 'data'}"
@@ -228,7 +292,7 @@ class Specification:
 
     @property
     def coords(self) -> dict[str, Any]:
-        coords = dict(self.process.coords)
+        coords = dict(self.process.coords) | ({STRATUM: self.strata.labels} if self.strata else {})
         for predictor in self.predictors.values():
             coords |= predictor.coords
         return {dim: list(labels) for dim, labels in coords.items() if len(labels)}
@@ -237,14 +301,20 @@ class Specification:
     def _dims(self) -> dict[str, tuple[str, ...]]:
         """Of the variables of the process and of the formulas."""
         dims = {parameter.name: parameter.dims for parameter in self.process.parameters}
-        dims |= {name: (derived.dim,) for name, derived in self.process.derived.items()}
+        dims |= {
+            name: (each.dim,) for name, each in (self.process.derived | self.counted).items() if each.dim
+        }
         for predictor in self.predictors.values():
             dims |= predictor.dims
         return dims
 
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return self.form.dims | self._dims
+
     def labelled(self, values: Mapping[str, np.ndarray], coords: Mapping[str, Any]) -> xr.Dataset:
         """Draws as (chain, draw, ...), with the dimensions and labels that the model has."""
-        dims = self.form.dims | self._dims
+        dims = self.dims
         variables = {
             name: (("chain", "draw", *dims.get(name, ()))[: array.ndim], array)
             for name, array in values.items()
@@ -390,10 +460,25 @@ class Specification:
         return Inputs(parameters, p, weights, *(cells[0] for cells in after_capture))
 
     def log_likelihood(self, inputs: Inputs, rows: np.ndarray) -> np.ndarray:
-        """(draw, row, group), from inputs with draws."""
+        """(draw, row, group), from inputs with draws. Mixed by the weights, it is each row's likelihood."""
         y, stacked = stack_draws(self.histories[rows], inputs)
-        matrix = self.process.log_likelihood(y, stacked.parameters, detection_given_history(y, stacked))
-        return matrix.reshape(len(inputs.p), len(rows), -1)
+        p = self.process.detection_given_history(y, stacked)
+        matrix = self.process.log_likelihood(y, stacked.parameters, p).reshape(len(inputs.p), len(rows), -1)
+        if not self.process.conditions_on_being_seen:
+            return matrix
+        return matrix - np.log((self.visibility(inputs, rows) * inputs.weights).sum(axis=2, keepdims=True))
+
+    def visibility(self, inputs: Inputs, rows: np.ndarray) -> np.ndarray:
+        """(draw, row or 1, group): the chance that a unit like each of these is ever seen."""
+        surveys = self.surveys[rows]
+        if (
+            all(array.shape[1] == 1 for array in (inputs.p, *inputs.parameters))
+            and (surveys == surveys[0]).all()
+        ):
+            surveys = surveys[:1]
+        y, stacked = stack_draws(surveys, inputs._replace(weights=None, p_after_capture=None))
+        seen = self.process.visibility(y, stacked.parameters, stacked.p)
+        return seen.reshape(len(inputs.p), len(surveys), -1)
 
 
 def _parts(rows: int, values: Values) -> list[slice]:

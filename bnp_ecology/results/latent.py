@@ -6,7 +6,6 @@ import xarray as xr
 
 from bnp_ecology.data.captures import last_captures
 from bnp_ecology.likelihoods.paths import draw_state_counts
-from bnp_ecology.likelihoods.process import detection_given_history
 from bnp_ecology.models.posterior import Posterior, row_parts
 from bnp_ecology.models.specification import Specification, stack_draws
 from bnp_ecology.results.summaries import checked_probability
@@ -84,7 +83,7 @@ def _for_rows(
     total, mean_p, histogram, counted = np.zeros(()), np.zeros(()), np.zeros(len(rows) * _BINS), []
     for piece in posterior.pieces(rows, y.shape[1]):
         stacked_y, inputs = stack_draws(y, piece.inputs)
-        p = detection_given_history(stacked_y, inputs)
+        p = specification.process.detection_given_history(stacked_y, inputs)
         states = specification.process.smooth(
             stacked_y, inputs.parameters, p, piece.membership.reshape(len(stacked_y), -1)
         )

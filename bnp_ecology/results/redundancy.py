@@ -1,6 +1,7 @@
 """Which quantities the likelihood cannot tell, found from the directions in which it is flat."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -113,9 +114,8 @@ class Redundancy:
 
 
 def _with(specification: Specification, **changes: Any) -> Specification:
-    """``copy.copy`` would build it anew, as unpickling does, and refuse the priors of another form."""
-    changed = object.__new__(Specification)
-    vars(changed).update(vars(specification), **changes)
+    changed = copy(specification)
+    vars(changed).update(changes)
     return changed
 
 

@@ -117,3 +117,14 @@ def test_the_samplers_kernel_survives_long_histories(factory, name, p, quick_fit
     for piece in posterior.pieces(pool.examples):
         assert np.exp(piece.log_mixed.min()) == 0
         np.testing.assert_allclose(piece.log_mixed @ pool.counts, recorded[piece.draws], rtol=1e-9)
+
+
+def test_a_long_interval_is_taken_in_full(quick_fit):
+    """Intervals in days are beyond the range of any log-odds."""
+    y = be.simulate_multistate(60, 4, phi=0.7, movement=np.full((2, 2), 0.5), p=0.6, random_seed=1).y
+    data = be.CaptureData(y, states=2, intervals=[365, 730, 365])
+    result = quick_fit(be.multistate_model(data, be.Homogeneous()), 20)
+    posterior, recorded = Posterior.of(result), result["sample_stats"]["total_log_likelihood"].values.ravel()
+    pool = posterior.specification.pool
+    for piece in posterior.pieces(pool.examples):
+        np.testing.assert_allclose(piece.log_mixed @ pool.counts, recorded[piece.draws], atol=1e-6, rtol=0)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bnp_ecology as be
-from bnp_ecology.likelihoods import chain_arrays
+from bnp_ecology.likelihoods import chain_draws
 from bnp_ecology.processes.cjs.process import CJSProcess
 from bnp_ecology.processes.occupancy.process import OccupancyProcess
 from bnp_ecology.results import discrepancies
@@ -41,7 +41,7 @@ def test_detection_by_turns_fails_for_captures_until_it_is_modelled(quick_fit):
 @pytest.mark.parametrize("after", [0.3, 0.7])
 def test_a_response_of_either_sign_fails_serial_dependence(after, quick_fit):
     p, template = np.full((2, 200, 20), [[[0.5]], [[after]]]), np.zeros((200, 20), np.int8)
-    y = chain_arrays.draw(OccupancyProcess(), np.random.default_rng(1), template, [np.full((1, 1), 0.6)], *p)
+    y = chain_draws.draw(OccupancyProcess(), np.random.default_rng(1), template, [np.full((1, 1), 0.6)], *p)
     fit = quick_fit(be.occupancy_model(be.OccupancyData(y), be.Homogeneous()))
     assert "serial dependence" in misfits(be.goodness_of_fit(fit, replicates=100)).index
 

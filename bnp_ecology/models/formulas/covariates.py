@@ -1,7 +1,8 @@
 """The values of a formula's variables in every (row, step) of the data."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
+from bnp_ecology.likelihoods.arrivals import Arrivals
 from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.likelihoods.process import Process
 from bnp_ecology.models.formulas import timing
@@ -86,6 +88,26 @@ def lookup(
         f"{about}, which the data do not have. It may use: {', '.join(known) or 'no covariate'}; "
         f"and {data.unit_noun}, for the {data.unit_noun} itself.{hint}"
     )
+
+
+def along_entries(
+    names: Iterable[str], data: Histories, process: Process, parameter: Parameter
+) -> dict[str, Variable]:
+    """Where a parameter's entries are times: those of these variables that change in time, by entry."""
+    if not isinstance(parameter, Arrivals):
+        return {}
+    stepped, found = replace(parameter, dims=(), steps=parameter.preceded_by), {}
+    uses, timed = np.ones((len(data.counts), len(stepped.steps))), process.built_in(data, stepped)
+    for name in names:
+        if name in data.visit_covariates or (name in timed and name not in data.covariates):
+            variable = lookup(name, data, process, stepped, uses, False)
+            if not (variable.values == variable.values[0]).all():
+                raise DataError(
+                    f"the formula for {parameter.name} uses {name!r}, which then needs one value for each "
+                    f"interval, the same for all {data.unit_noun}s."
+                )
+            found[name] = variable._replace(values=np.r_[np.nan, variable.values[0]])
+    return found
 
 
 def _identity(data: Histories, about: str) -> Variable:

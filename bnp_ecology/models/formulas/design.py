@@ -13,10 +13,10 @@ from bnp_ecology.data import Histories
 from bnp_ecology.data.pooling import pool_rows
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.parameters import FREE, Parameter
-from bnp_ecology.likelihoods.process import TRAP, Process
+from bnp_ecology.likelihoods.process import RESPONSES, Process
 from bnp_ecology.models.formulas import checks
 from bnp_ecology.models.formulas.arithmetic import Expression
-from bnp_ecology.models.formulas.covariates import Variable, lookup
+from bnp_ecology.models.formulas.covariates import Variable, along_entries, lookup
 from bnp_ecology.models.formulas.entries import Entries
 from bnp_ecology.models.formulas.evaluation import Evaluator
 from bnp_ecology.models.formulas.released import is_released
@@ -53,15 +53,17 @@ class Design:
             text, parameter.name, columns, [dim for dim in dims[:1] if dim in visible]
         )
         named = dict.fromkeys([*syntax.variables, *syntax.groupings, *syntax.conditions])
-        names = [name for name in named if name not in visible]
-        by_entry = len(names) < len(named) or (parameter.dims and (syntax.tied or syntax.held))
-        self.entries = Entries({dim: process.coords[dim] for dim in dims if by_entry}, columns)
+        along = along_entries(named, data, process, parameter)
+        names = [name for name in named if name not in (*visible, *along)]
+        is_constrained = bool(parameter.dims and (syntax.tied or syntax.held))
+        by_entry = len(names) < len(named) or is_constrained or parameter.always_by_entry
+        self.entries = Entries({dim: process.coords[dim] for dim in dims if by_entry}, columns, along)
         self.parameter = replace(parameter, dims=dims).by_entry(syntax.tied) if by_entry else parameter
         self.has_fixed = bool(syntax.held)
         self._free_levels: dict[str, pd.Index] = {}
         variables = {name: lookup(name, data, process, parameter, uses, self.as_released) for name in names}
         shape = np.broadcast_shapes((1, 1), *(variable.values.shape for variable in variables.values()))
-        self.clocks = {name for name, variable in variables.items() if variable.is_clock}
+        self.clocks = {name for name, variable in (variables | along).items() if variable.is_clock}
         # These depend on when each animal was caught, so no other history has them.
         self.carried_forward = [
             name for name, found in variables.items() if found.column != name and name.startswith("latest(")
@@ -81,14 +83,20 @@ class Design:
         uses = uses if shape[0] > 1 else uses.sum(axis=0, keepdims=True)
 
         cells = {name: np.broadcast_to(variable.values, shape) for name, variable in variables.items()}
-        has_trap = TRAP in cells and TRAP not in (*data.covariates, *data.visit_covariates)
-        if has_trap and by_entry:
+        responses = [name for name in RESPONSES if name in cells and name not in columns]
+        if len(responses) > 1:
             raise DataError(
-                f"the formula for p, {text!r}, cannot name both {TRAP} and {dims[0]}. Leave out {dims[0]}: "
-                "each keeps a level of its own without it."
+                f"the formula for p, {text!r}, has both {' and '.join(responses)}. Keep one: a response to "
+                "capture lasts either one occasion or the whole season."
             )
+        if responses and by_entry:
+            raise DataError(
+                f"the formula for p, {text!r}, cannot name both {responses[0]} and {dims[0]}. Leave out "
+                f"{dims[0]}: each keeps a level of its own without it."
+            )
+        self.response = next(iter(responses), "")
         # New histories need detection both after a capture and not, in every cell.
-        versions = [cells, *(cells | {TRAP: np.full(shape, value)} for value in (0.0, 1.0) if has_trap)]
+        versions = [cells, *(cells | {name: np.full(shape, on)} for name in responses for on in (0.0, 1.0))]
         stacked = {name: np.concatenate([version[name].ravel() for version in versions]) for name in cells}
         pool = pool_rows(np.zeros(uses.size * len(versions)), *stacked.values())
         self.index, *self.index_by_trap = pool.inverse.reshape(-1, *shape)
@@ -120,6 +128,11 @@ class Design:
                 )
         doubts += self._evaluator.doubts
         self.doubts = [f"In the formula for {self.name}, {doubt}" for doubt in dict.fromkeys(doubts)]
+
+    @property
+    def index_if_unseen(self) -> np.ndarray:
+        """Like ``index``, had the unit never been caught."""
+        return self.index_by_trap[0] if self.index_by_trap else self.index
 
     def _free_totals(self, totals: np.ndarray) -> np.ndarray:
         """For each crossed cell, the units in which the coefficients enter the likelihood."""

@@ -145,6 +145,11 @@ class Predictor:
         )
 
     @property
+    def is_constant(self) -> bool:
+        design = self.design
+        return self.terms == ["Intercept"] and not (self.groupings or design.offsets or design.has_fixed)
+
+    @property
     def by_row(self) -> bool:
         return self.design.index.shape[0] > 1 or bool(self.design.index_by_trap)
 

@@ -85,7 +85,12 @@ def selected(
 ) -> np.ndarray:
     """``first(x)`` or ``latest(x)``. A step never gets a value that depends on its own outcome."""
     selector, column = selection(name)
-    if not process.conditions_on_first_capture:
+    if process.conditions_on_being_seen and selector == "latest":
+        raise DataError(
+            f"the formula for {parameter.name} uses {name}, which has no value before an animal is caught. "
+            f"Use first({as_typed(column)}), which takes its value at first capture for the whole study."
+        )
+    if not (process.conditions_on_first_capture or process.conditions_on_being_seen):
         if selector == "latest" or parameter.name == "p":
             raise DataError(
                 f"the formula for {parameter.name} uses {name}, which is for animals followed from their "

@@ -8,8 +8,8 @@ import numpy as np
 
 from bnp_ecology.data import CaptureData
 from bnp_ecology.likelihoods.chain import Matrix
+from bnp_ecology.likelihoods.chain_draws import draw_category
 from bnp_ecology.likelihoods.parameters import FREE, P_FIXED, P_SHIFT, Movement, Parameter, Real
-from bnp_ecology.likelihoods.process import draw_category
 from bnp_ecology.numerics.expressions import Term, shifted, where_equal
 from bnp_ecology.processes.captures import CaptureProcess
 from bnp_ecology.references import Reference

@@ -57,7 +57,7 @@ def learn(problem: Problem, tunings: Sequence[Tuning], traces: Trace) -> None:
     """From the later draws of a stage."""
     later = slice(traces.theta.shape[1] // 4, None)
     theta, scalars, forces = traces.theta[:, later], traces.scalars[:, later], traces.forces[:, later]
-    if theta[..., 0].size < _FEWEST_DRAWS or theta.shape[1] < 4:
+    if scalars.size < _FEWEST_DRAWS or theta.shape[1] < 4 or not theta.size:
         return
     tuning, shared, log_visible = (
         tunings[0],

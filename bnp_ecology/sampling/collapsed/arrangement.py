@@ -10,14 +10,15 @@ from bnp_ecology.likelihoods.columns import Columns, Slots, Variation
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.numerics.lanes import LANES
 from bnp_ecology.sampling.collapsed.layout import has_many_parameters
+from bnp_ecology.sampling.collapsed.terms import Terms
 
 # Histories that share something get blocks of their own, which fewer than this would leave half empty.
 _WORTH_OWN_BLOCKS = 2 * LANES
 
 
 class Arrangement(NamedTuple):
-    order: np.ndarray  # for each history, the number of its distinct row; -1 if it only fills a block
-    rows: np.ndarray  # its row of the data
+    order: np.ndarray  # for each history, the number of its term; -1 if it only fills a block
+    rows: np.ndarray  # the same, with the term that fills the block
     columns: Columns
     # Where histories that differ only in outer covariates share an entry of a column: the kernel of those
     # entries, and each block's entry.
@@ -26,10 +27,10 @@ class Arrangement(NamedTuple):
     entries: int
 
 
-def _columns(specification: Specification, mixing: Mixing, rows: np.ndarray) -> Columns:
+def _columns(specification: Specification, terms: Terms, mixing: Mixing, rows: np.ndarray) -> Columns:
     varying = {
         name: Variation(
-            _patterns(specification, rows, [name]),
+            _patterns(terms, rows, [name]),
             predictor.by_step,
             predictor.parameter,
             predictor.design.has_fixed,
@@ -37,13 +38,13 @@ def _columns(specification: Specification, mixing: Mixing, rows: np.ndarray) -> 
         for name, predictor in specification.predictors.items()
     }
     slots = Slots(varying, has_many_parameters(specification, mixing))
-    return specification.form.columns(specification.process, specification.histories[rows], slots)
+    return specification.form.columns(specification.process, terms.histories[rows], slots)
 
 
-def _patterns(specification: Specification, rows: np.ndarray, names: list[str]) -> np.ndarray:
+def _patterns(terms: Terms, rows: np.ndarray, names: list[str]) -> np.ndarray:
     """A number that rows share if these parameters have the same covariates in them."""
-    indices = (specification.predictors[name].design.index for name in names)
-    return pool_rows(np.zeros(len(rows)), *(index[rows] for index in indices if len(index) > 1)).inverse
+    cells = (terms.cells[name][rows] for name in names if name in terms.by_row)
+    return pool_rows(np.zeros(len(rows)), *cells).inverse
 
 
 def _are_common(keys: np.ndarray) -> bool:
@@ -61,28 +62,27 @@ def _filled(order: np.ndarray) -> np.ndarray:
     return order[np.maximum.accumulate(np.where(order < 0, 0, np.arange(len(order))))]
 
 
-def _has_only_outer_parameters(specification: Specification, mixing: Mixing) -> bool:
-    if mixing.kind == GRID or "p" in specification.predictors:
+def _has_only_outer_parameters(specification: Specification, terms: Terms, mixing: Mixing) -> bool:
+    if mixing.kind == GRID or "p" in specification.predictors or not specification.process.parameters:
         return False
-    trial = _columns(specification, mixing, np.resize(specification.pool.examples, LANES))
+    trial = _columns(specification, terms, mixing, np.resize(np.arange(len(terms.counts)), LANES))
     return not trial.shared and trial.outer == {
         parameter.name for parameter in specification.process.parameters
     }
 
 
-def arrange(specification: Specification, mixing: Mixing) -> Arrangement:
-    examples, process = specification.pool.examples, specification.process
-    y = specification.histories[examples]
+def arrange(specification: Specification, terms: Terms, mixing: Mixing) -> Arrangement:
+    y, process, examples = terms.histories, specification.process, np.arange(len(terms.counts))
     kinds = pool_rows(process.sufficient(y))
-    pooling = _are_common(kinds.inverse) and _has_only_outer_parameters(specification, mixing)
-    keys = kinds.inverse if pooling else _patterns(specification, examples, list(specification.predictors))
+    pooling = _are_common(kinds.inverse) and _has_only_outer_parameters(specification, terms, mixing)
+    keys = kinds.inverse if pooling else _patterns(terms, examples, list(specification.predictors))
     # Histories that start together share a block too, which then skips the time before.
     order = _in_blocks(keys * _are_common(keys), process.start_of(y))
-    rows = examples[_filled(order)]
-    columns, owners = _columns(specification, mixing, rows), keys[order[::LANES]] * pooling
+    rows = _filled(order)
+    columns, owners = _columns(specification, terms, mixing, rows), keys[order[::LANES]] * pooling
     if not pooling:
         return Arrangement(order, rows, columns, columns, owners, 1 if columns.shared else len(rows))
-    one_of_each = np.pad(examples[kinds.examples], (0, -len(kinds.examples) % LANES), "edge")
+    one_of_each = np.pad(kinds.examples, (0, -len(kinds.examples) % LANES), "edge")
     return Arrangement(
-        order, rows, columns, _columns(specification, mixing, one_of_each), owners, len(one_of_each)
+        order, rows, columns, _columns(specification, terms, mixing, one_of_each), owners, len(one_of_each)
     )

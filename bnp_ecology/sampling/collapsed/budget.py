@@ -88,6 +88,9 @@ class Pace(NamedTuple):
     def of(cls, problem: Problem, traces: Trace, sweeps: int) -> "Pace":
         theta = traces.theta[..., : len(problem.layout.priors)]
         mixture = np.stack([traces.scalars["log_visibility"], traces.scalars["alpha"]], axis=-1)
+        if problem.specification.process.conditions_on_being_seen:
+            # N follows the visibility, and is what the fit is for.
+            theta = np.concatenate([theta, mixture[..., :1]], axis=-1)
         return cls(*(_before_thinning(_correlation_time(series), sweeps) for series in (theta, mixture)))
 
 

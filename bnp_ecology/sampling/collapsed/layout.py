@@ -18,6 +18,7 @@ from bnp_ecology.priors import STANDARD_NORMAL, Prior, beta, draw_beta
 from bnp_ecology.sampling.collapsed import state
 
 _FLAT = Prior("flat")
+_LONG_INTERVAL = 10
 # The family in the kernels, and the fields that its numbers go to.
 _FAMILIES = {
     "beta": (state.LOGIT_BETA, "a b lower upper"),
@@ -215,9 +216,15 @@ class Layout:
                 return 0.0
             return special.logit((draw_beta(prior, rng, ()) - lower) / (upper - lower))
 
-        return np.r_[
+        theta = np.r_[
             [one(prior) for prior in self.priors], rng.uniform(-0.5, 0.5, self.size - len(self.priors))
         ]
+        process = self.specification.process
+        if (longest := max(process.season_intervals, default=1)) > _LONG_INTERVAL:
+            # A middling daily survival would make a year's underflow, and leave no slope to climb.
+            for block in (self.blocks[name] for name in process.per_unit_of_time):
+                theta[block.start : block.start + block.own] += np.log(longest)
+        return theta
 
     def values(self, theta: np.ndarray) -> dict[str, np.ndarray]:
         values = {name: read(theta) for name, read in self._readers.items()}

@@ -21,6 +21,7 @@ from bnp_ecology.sampling.collapsed.directions import find_directions
 from bnp_ecology.sampling.collapsed.layout import Layout, has_many_parameters
 from bnp_ecology.sampling.collapsed.mixture_kernel import mixture_kernel, outer_gradient_kernel
 from bnp_ecology.sampling.collapsed.strips import Strips
+from bnp_ecology.sampling.collapsed.terms import Terms
 
 _VECTOR = float64[::1]
 # The unbroken remainder is expected to hold this many units. Its error is of the order of the square.
@@ -38,7 +39,7 @@ class Problem(NamedTuple):
     mixing: Mixing
     columns: Columns
     target: state.Target
-    order: np.ndarray  # for each history, the number of its distinct row; -1 if it only fills a block
+    order: np.ndarray  # for each history, the number of its term; -1 if it only fills a block
     entries: int  # in each part of a column
     column_cost: float
     numbers: int  # how many the strips need
@@ -146,7 +147,9 @@ def _mixture_settings(specification: Specification, mixing: Mixing) -> dict[str,
         "alpha_shape": mixing.alpha.numbers[0],
         "alpha_rate": mixing.alpha.numbers[1] if mixing.alpha.family == "gamma" else 0,
         "concentration": mixing.concentration,
-        "remainder": min(_UNITS_IN_REMAINDER / specification.n_units, 3e-4),
+        "remainder": min(
+            _UNITS_IN_REMAINDER / specification.process.population_behind(specification.n_units), 3e-4
+        ),
     }
 
 
@@ -182,14 +185,14 @@ def _group_records(layout: Layout, columns: Columns) -> np.ndarray:
 
 
 def pose(specification: Specification) -> Problem:
-    mixing = _checked_mixing(specification)
-    order, rows, columns, pooled, owners, entries = arranged = arrange(specification, mixing)
-    y, counts = specification.histories[rows], np.where(order < 0, 0, specification.pool.counts[order])
+    mixing, terms = _checked_mixing(specification), Terms(specification)
+    order, rows, columns, pooled, owners, entries = arranged = arrange(specification, terms, mixing)
+    y, counts = terms.histories[rows], np.where(order < 0, 0, terms.counts[order])
     layout, uses_gradient = (
         Layout(specification, mixing, columns.outer),
         has_many_parameters(specification, mixing),
     )
-    strips, inner = Strips(layout, columns, rows), layout.outer < len(layout.priors)
+    strips, inner = Strips(layout, columns, terms, rows), layout.outer < len(layout.priors)
     information = float(counts[(y > 0).any(axis=1)].sum())
 
     settings = _mixture_settings(specification, mixing) | _kernel_settings(arranged, uses_gradient, inner)
@@ -205,7 +208,7 @@ def pose(specification: Specification) -> Problem:
         pooled.shape.astype(np.int64),
         table if pooled is columns else _aligned(pooled.table),
         owners,
-        _chances(specification.process.chances(y), counts),
+        _chances(specification.process.chances(y), np.maximum(counts, 0)),
         layout.records,
         strips.coefficient_priors,
         strips.strips,

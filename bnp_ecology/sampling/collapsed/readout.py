@@ -35,7 +35,7 @@ def count_groups(rng: Generator, target: Target, state: State, scratch: Scratch)
         by_history(target, scratch, state.work, state.columns[atom], state.mass[atom], shares)
         for h in range(len(counts)):
             shares[h] *= per_likelihood[h]
-            expected += counts[h] * shares[h]
+            expected += max(counts[h], 0.0) * shares[h]
         scratch.expected[atom] = expected
         if expected < _SURELY_OCCUPIED:
             add_multiple(on_small, 1.0, shares)
@@ -46,7 +46,7 @@ def count_groups(rng: Generator, target: Target, state: State, scratch: Scratch)
     for h in range(len(counts)):
         rates[h] = -vlog(1 - on_small[h])
     for h in range(len(counts)):
-        units = counts[h]
+        units = max(counts[h], 0.0)
         while clock < rates[h] * units:
             units -= np.floor(clock / rates[h]) + 1
             clock, level = exponential(rng), uniform(rng) * on_small[h]

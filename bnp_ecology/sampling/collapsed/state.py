@@ -88,7 +88,7 @@ class Target(NamedTuple):
     """
 
     settings: np.ndarray  # one SETTINGS
-    counts: np.ndarray  # (history,)
+    counts: np.ndarray  # (history,), negative for the terms that condition on being seen
     shape: np.ndarray
     table: np.ndarray
     # The same for the columns, which may have one entry for many blocks of histories: each block's owner.

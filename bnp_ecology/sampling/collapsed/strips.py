@@ -11,15 +11,16 @@ from bnp_ecology.likelihoods.columns import Columns, Read
 from bnp_ecology.models.formulas.predictor import Predictor
 from bnp_ecology.sampling.collapsed.layout import Block, Layout, prior_records
 from bnp_ecology.sampling.collapsed.state import DENSE, FILL, GATHER, INDEXED, SET, STRIP
+from bnp_ecology.sampling.collapsed.terms import Terms
 
 # A vector instruction does so many cells in the time of one lookup that a column this full is best dense.
 _DENSE_SHARE = 0.2
 
 
 class Strips:
-    def __init__(self, layout: Layout, columns: Columns, rows: np.ndarray) -> None:
-        """``rows`` gives each history's row of the data."""
-        self._layout, self._rows = layout, rows
+    def __init__(self, layout: Layout, columns: Columns, terms: Terms, rows: np.ndarray) -> None:
+        """``rows`` gives each history's term."""
+        self._layout, self._terms, self._rows = layout, terms, rows
         self._strips: list[tuple[int, ...]] = []
         self._values, self._sources = [np.zeros(0)], [np.zeros(0, np.uint32)]
         self._ends = {"values": 0, "sources": 0}
@@ -76,10 +77,11 @@ class Strips:
         specification, block = self._layout.specification, self._layout.blocks[read.parameter]
         predictor, size = specification.predictors.get(read.parameter), len(read.rows)
         if predictor is None or not (read.is_fixed or block.takes_covariates[read.coordinate]):
-            self._add(FILL, start, np.ones(size), block.position_of(read.coordinate))
+            kind = GATHER if np.ndim(read.coordinate) else FILL
+            self._add(kind, start, np.ones(size), block.position_of(read.coordinate))
             return
         design = predictor.design
-        cells = design.index[self._rows[read.rows] * (len(design.index) > 1), read.steps * predictor.by_step]
+        cells = self._terms.cells_of(read.parameter, self._rows[read.rows], read.steps)
         cells = cells + len(design.frame) * read.coordinate * bool(design.entries.shape)
         if read.is_fixed:
             self._add(SET, start, design.fixed_values[cells])
