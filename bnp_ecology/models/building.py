@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 
 from bnp_ecology.errors import DataError, DataWarning, IdentifiabilityWarning, warn
-from bnp_ecology.likelihoods.distribution import histories_rv
+from bnp_ecology.likelihoods.distribution import chance_of_being_seen, histories_rv
 from bnp_ecology.likelihoods.process import Inputs
 from bnp_ecology.models.confounding import confounded
 from bnp_ecology.models.graphs import same_graphs
+from bnp_ecology.models.population import EXPECTED
 from bnp_ecology.models.possibility import check_histories_can_happen
 from bnp_ecology.models.reobserved import reobserved
 from bnp_ecology.models.specification import Specification
@@ -83,7 +85,16 @@ def build(specification: Specification, for_user: bool = True) -> pm.Model:
             rows = np.arange(len(rows))
         else:
             inputs = specification.inputs(values, specification.pool.examples)
-        y = histories_rv(process, process.template(observed.values), rows, inputs)
+        template = process.template(observed.values)
+        if process.conditions_on_being_seen:
+            template, designs = (
+                specification.surveys[specification.pool.examples][rows],
+                specification.designs,
+            )
+            surveys = pt.constant(specification.surveys[designs.examples])
+            seen = chance_of_being_seen(process, surveys, specification.inputs(values, designs.examples))
+            pm.Deterministic(EXPECTED, (designs.counts / seen).sum())
+        y = histories_rv(process, template, rows, inputs)
         if specification.is_tallied:
             pm.Potential("y_repeats", (observed["count"].values - 1.0) @ pm.logp(y, observed.values))
         model.register_rv(y, "y", observed=observed.values, dims=observed.dims)

@@ -14,6 +14,7 @@ from bnp_ecology.models import record
 from bnp_ecology.models.belonging import check_belongs, is_resized
 from bnp_ecology.models.building import held_values, specification_of
 from bnp_ecology.models.draws import draws_of, in_model_order
+from bnp_ecology.models.population import counted_values
 from bnp_ecology.models.specification import Specification
 
 # Small enough to stay in the processor's cache.
@@ -31,7 +32,7 @@ class Piece(NamedTuple):
 
     draws: np.ndarray  # their positions among all the draws
     inputs: Inputs
-    log_likelihood: np.ndarray  # (draw, row, group)
+    log_likelihood: np.ndarray  # (draw, row, group): of the history, given its group
     log_mixed: np.ndarray  # (draw, row), with the groups summed out
     membership: np.ndarray  # (draw, row, group): the probability of the group, given the history
 
@@ -101,7 +102,7 @@ class Posterior:
         return values
 
     def headline(self) -> xr.DataArray:
-        """``phi`` or ``psi`` as one number a draw: the mean over states, where it has them."""
+        """``phi``, ``psi`` or ``N`` as one number a draw: the mean over states, where it has them."""
         variable = self.dataset[self.specification.process.headline]
         states = [dim for dim in variable.dims if dim not in ("chain", "draw")]
         return variable.mean(states) if states else variable
@@ -117,13 +118,26 @@ class Posterior:
         return Posterior(self.specification, self.dataset.assign({name: variable}))
 
     def completed(self, rng: np.random.Generator) -> "Posterior":
-        """With those of the form's variables that the sampler did not give."""
+        """With what the sampler did not give: some of the form's variables, and the numbers of units."""
         form, posterior = self.specification.form, self
         for name, values in form.missing_values(self.values, self.specification.priors, rng).items():
             posterior = posterior.with_variable(name, values)
         if form.group_count and form.group_count not in self.values:
             posterior = posterior.with_variable(form.group_count, posterior._draw_group_counts(rng))
+        if not set(self.specification.counted) <= set(self.values):
+            posterior = posterior._with_counts(rng)
         return posterior
+
+    def _with_counts(self, rng: np.random.Generator) -> "Posterior":
+        coords = {dim: self.dataset[dim].values for dim in ("chain", "draw")}
+        counted = {
+            name: values.reshape(*map(len, coords.values()), *values.shape[1:])
+            for name, values in counted_values(self.specification, self.batches, self.size, rng).items()
+            if name not in self.values
+        }
+        return Posterior(
+            self.specification, self.dataset.assign(self.specification.labelled(counted, coords))
+        )
 
     def heaviest_first(self) -> "Posterior":
         """With the groups in the order that pieces have them."""
@@ -158,8 +172,12 @@ class Posterior:
             return values, np.full(self.size, groups)
         order = np.argsort(-form.groups(values)[1], axis=1, kind="stable")
         values |= {name: np.take_along_axis(values[name], order, axis=1) for name in self._by_slot}
-        remaining = form.groups(values)[1][:, ::-1].cumsum(axis=1)
-        return values, (remaining > _NEGLIGIBLE_UNITS / self.specification.n_units).sum(axis=1)
+        p, weights = form.groups(values)
+        negligible = _NEGLIGIBLE_UNITS / self.specification.n_units
+        if self.specification.process.conditions_on_being_seen:
+            # The weights are of the whole population, of which about this share at least was seen.
+            negligible *= np.einsum("dk,dk->d", p, weights)[:, None]
+        return values, (weights[:, ::-1].cumsum(axis=1) > negligible).sum(axis=1)
 
     def thinned(self, draws: int) -> "Posterior":
         """With about this many draws, evenly spaced along every chain."""
@@ -210,6 +228,9 @@ class Posterior:
             peak = joint.max(axis=2, keepdims=True)
             membership = np.exp(joint - peak)
             total = membership.sum(axis=2, keepdims=True)
+            if self.specification.process.conditions_on_being_seen:
+                seen = self.specification.visibility(inputs, rows)
+                log_likelihood += np.log((seen * inputs.weights).sum(axis=2, keepdims=True) / seen)
             yield Piece(draws, inputs, log_likelihood, (peak + np.log(total))[..., 0], membership / total)
 
 
