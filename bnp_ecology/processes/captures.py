@@ -40,6 +40,10 @@ class CaptureProcess(Process):
         return cls(tuple(data.intervals.tolist()))
 
     @classmethod
+    def data_from(cls, data: CaptureData) -> CaptureData:
+        return data._for_survival()
+
+    @classmethod
     def calibration_template(cls, unit: np.ndarray, occasion: np.ndarray) -> np.ndarray:
         """First captures are staggered, and in each state in turn."""
         return (occasion == unit % 3) * (1 + unit % cls.calibration_design.get("states", 1))

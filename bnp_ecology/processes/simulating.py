@@ -38,6 +38,14 @@ def released(animals: int, occasions: int, first: Any, state: Any = 1) -> np.nda
     return template
 
 
+def those_seen(y: np.ndarray) -> np.ndarray:
+    if not (seen := (y > 0).any(axis=1)).any():
+        raise DataError(
+            f"none of the {len(y)} animals was caught, so there are no data. Raise p, or take more."
+        )
+    return y[seen]
+
+
 def probabilities(values: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
     array = np.array(values, float, ndmin=len(shape))
     if array.ndim > len(shape) or any(
@@ -69,6 +77,7 @@ def simulate(
     weights: Any,
     random_seed: Any,
 ) -> np.ndarray:
+    """Every unit's history, whether or not it was ever seen."""
     if np.ndim(p) < 2:
         p, weights = in_one_order("groups", p=(p, 0), weights=(weights, 0))
     if np.ndim(p) == 2:
@@ -80,4 +89,4 @@ def simulate(
     if shares.shape != (groups,) or (shares < 0).any() or not np.isclose(shares.sum(), 1):
         raise DataError(f"weights must be {groups} shares that add to 1, one for each p, not {weights}.")
     inputs = Inputs(parameters, detection, shares[None])
-    return process.simulate(np.random.default_rng(random_seed), template, inputs)
+    return process.simulate_all(np.random.default_rng(random_seed), template, inputs)

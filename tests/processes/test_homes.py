@@ -1,5 +1,6 @@
 """What a folder says of its process without importing it is true of the process."""
 
+import numpy as np
 import pytest
 
 from bnp_ecology.catalogue import entries
@@ -15,6 +16,9 @@ def test_the_order_of_the_help_text():
 def test_an_entry_agrees_with_its_process(entry):
     study, kind = study_of(entry.name), process_named(entry.name)
     data = study.simulator(20, study.occasions, **study.truth, p=0.5, random_seed=0)
-    assert set(entry.formulas) <= {"p", *(parameter.name for parameter in kind.of(data).parameters)}
+    design = kind.calibration_template(*np.ogrid[:9, :6])
+    calibrated = kind.data_class(np.where(design < 0, np.nan, design), **kind.calibration_design)
+    process = kind.of(calibrated).given(entry.formulas)
+    assert set(entry.formulas) <= {"p", *(parameter.name for parameter in process.parameters)}
     assert entry.several == data._has_several()
     assert (process_for(data) is kind) == entry.is_default
