@@ -25,6 +25,7 @@ class Entry(NamedTuple):
     read_options: Mapping[str, str] = MappingProxyType({})  # unless the user gives others
     is_default: bool = False  # for data of this kind, where no process is named
     counts_abundance: bool = False  # every animal seen counts, and captures may have seasons or no order
+    has_species: bool = False  # its data are a community
 
 
 @cache

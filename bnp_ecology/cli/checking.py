@@ -4,7 +4,7 @@ import json
 from argparse import Namespace
 
 from bnp_ecology.catalogue import entries
-from bnp_ecology.data import CaptureData, Histories
+from bnp_ecology.data import CaptureData, Histories, OccupancyData
 from bnp_ecology.data.dropping import leave_out_missing
 from bnp_ecology.errors import DataError
 from bnp_ecology.io.joined import join_file
@@ -34,6 +34,8 @@ def read(arguments: Namespace) -> Histories:
         if entry.counts_abundance and isinstance(data, CaptureData):
             data._require_design(entry.several, seasons=True, ordered=False)
             data = data._for_abundance()
+        elif entry.has_species and isinstance(data, OccupancyData):
+            data._require_design(entry.several, species=True)
         else:
             data._require_design(entry.several)
         if arguments.first_year is not None:

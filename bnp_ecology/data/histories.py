@@ -156,7 +156,17 @@ class Histories:
         >>> birds.subset(sex="F").n_units
         5
         """
-        return self._changed(**subsetting.chosen(self, which, ids, conditions))
+        return self._changed(**subsetting.chosen(self, which, ids, conditions))._after_subset()
+
+    def _after_subset(self) -> Self:
+        return self
+
+    def _covariates_of(self, kept: np.ndarray) -> pd.DataFrame:
+        return self.covariates[kept].reset_index(drop=True)
+
+    def _is_community(self) -> bool:
+        """Whether the rows are species at sites, labelled by the covariates ``species`` and ``site``."""
+        return False
 
     def _changed(self, **fields: Any) -> Self:
         new = copy.copy(self)
@@ -212,7 +222,7 @@ class Histories:
         raise NotImplementedError
 
     def _require_design(self, several: bool) -> None:
-        """Raises unless the data have several states or seasons, or else just one."""
+        """Raises unless the data have several states or seasons, or else just one; and just one species."""
         raise NotImplementedError
 
     def _remarks(self) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bnp_ecology.data import validation
+from bnp_ecology.data.communities import LABELS
 from bnp_ecology.data.extents import Extent, by_keys, by_length
 from bnp_ecology.data.keys import check_keys, some
 from bnp_ecology.data.labels import as_pandas, is_default
@@ -284,6 +285,8 @@ def joined(data: "Histories", table: Any, by: Any, columns: Mapping[str, Any]) -
         raise DataError(
             "with_covariates needs a table, or values by name, as in with_covariates(flood=[0, 1, 0])."
         )
+    if data._is_community() and (label := next((name for name in LABELS if name in columns), None)):
+        raise DataError(f"{label!r} labels the rows of a community, and cannot be changed. Use another name.")
     found, notes = dict(data.covariates.items()) | dict(data.visit_covariates), []
     for name in (name for name, values in columns.items() if values is None):
         if found.pop(name, None) is None:
@@ -294,6 +297,9 @@ def joined(data: "Histories", table: Any, by: Any, columns: Mapping[str, Any]) -
         verb = "Replaced" if set(placed.columns) <= set(found) else "Added"
         notes.append(f"{verb} {', '.join(map(repr, placed.columns))} {placed.how}.")
         found |= placed.columns
+    if data._is_community():
+        # A table may repeat them, but as plain text.
+        found |= {name: data.covariates[name] for name in LABELS}
     by_row, by_visit = ([pair for pair in found.items() if pair[1].ndim == ndim] for ndim in (1, 2))
     return {
         "_covariates": validation.checked_covariates(by_row, len(data.counts)),

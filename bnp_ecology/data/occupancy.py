@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
+from bnp_ecology.data import communities
 from bnp_ecology.data.alignment import Alignment
 from bnp_ecology.data.codes import NO_SURVEY, Coding
 from bnp_ecology.data.dropping import leave_out_missing
@@ -13,6 +15,7 @@ from bnp_ecology.data.histories import Histories
 from bnp_ecology.data.limits import check_size
 from bnp_ecology.data.seasons import Seasons, asked_seasons, named_seasons, numbered
 from bnp_ecology.data.times import disagree_with_gaps, new_labels
+from bnp_ecology.data.validation import history_columns
 from bnp_ecology.errors import CellError, DataError, DataWarning, option, plural, warn
 
 
@@ -31,6 +34,9 @@ class OccupancyData(Histories):
         How many sites share each row.
     ids, occasions : sequence, optional
         Names of the rows and of the columns.
+    species : sequence, optional
+        For a community, whose rows are species at sites: the species of each row. ``ids`` then gives the
+        site of each row. Both become covariates, ``species`` and ``site``, and a row's id joins the two.
     covariates : DataFrame or dict, optional
         One value a row.
     visit_covariates : dict, optional
@@ -50,6 +56,8 @@ class OccupancyData(Histories):
     unit_noun = "site"
     seasons: tuple[int, ...]
     season_labels: tuple[str, ...]
+    _has_species: bool = False
+    _site_name: str = "site"  # in a community, of the column that the sites came from
 
     def __init__(
         self,
@@ -57,6 +65,7 @@ class OccupancyData(Histories):
         *,
         counts: Any = None,
         ids: Any = None,
+        species: Any = None,
         occasions: Sequence[Any] | None = None,
         covariates: Any = None,
         visit_covariates: Any = None,
@@ -66,7 +75,18 @@ class OccupancyData(Histories):
         drop_missing: str | Sequence[str] | None = None,
     ) -> None:
         coding = Coding.of_detections(detected)
-        super().__init__(y, coding, counts, Alignment(y, ids, occasions), covariates, visit_covariates)
+        alignment = Alignment(y, ids, occasions)
+        sites = alignment.ids
+        if species is not None:
+            species = alignment.rows.arranged(species, "species")
+            labels, alignment.ids = communities.labelled_rows(species, sites, len(history_columns(y)[0]))
+        super().__init__(y, coding, counts, alignment, covariates, visit_covariates)
+        if species is not None:
+            if (self.counts != 1).any():
+                raise DataError("each row of a community is one species at one site, so it takes no counts.")
+            self._store(_covariates=communities.with_labels(self, labels))
+            self._store(_site_name=str(getattr(sites if ids is None else ids, "name", None) or "site"))
+            self._mark_as_community()
         unasked = seasons is None and season_labels is None and occasions is None
         named = named_seasons(self.occasions) if unasked else None
         self._arrange(named or asked_seasons(self.occasions, seasons, season_labels))
@@ -74,6 +94,29 @@ class OccupancyData(Histories):
             note = f"{SEASONS_FROM_NAMES}: {', '.join(named.labels)}. For one season, give seasons=1."
             self._store(_own_notes=(note,))
         leave_out_missing(self, drop_missing)
+
+    def _mark_as_community(self) -> None:
+        self._store(_has_species=True, unit_noun=communities.UNIT_NOUN)
+
+    def _is_community(self) -> bool:
+        return self._has_species
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """The species of a community, in order. Empty for ordinary data."""
+        return tuple(self._covariates["species"].cat.categories) if self._has_species else ()
+
+    @property
+    def sites(self) -> tuple[str, ...]:
+        """The label of each distinct site, in order."""
+        return tuple(self._covariates["site"].cat.categories if self._has_species else map(str, self.units))
+
+    def _covariates_of(self, kept: np.ndarray) -> pd.DataFrame:
+        covariates = super()._covariates_of(kept)
+        return communities.without_unused_labels(covariates) if self._has_species else covariates
+
+    def _after_subset(self) -> Any:
+        return communities.as_one_species(self) if len(self.species) == 1 else self
 
     def _arrange(self, seasons: Seasons) -> None:
         self._store(seasons=seasons.sizes, season_labels=seasons.labels)
@@ -145,9 +188,30 @@ class OccupancyData(Histories):
     def _has_several(self) -> bool:
         return len(self.seasons) > 1
 
-    def _require_design(self, several: bool) -> None:
+    def _require_species(self, required: bool) -> None:
+        names = self.species
+        if len(names) > 1 and not required:
+            raise DataError(
+                f"these data have {len(names):,} species, and this model takes one. Fit them together with "
+                "community_model (bnp-ecology ... community), or choose one with "
+                f"subset(species={names[0]!r}) or {option('only_species', names[0])}."
+            )
+        if required and len(names) < 2:
+            raise DataError(
+                f"the community model needs several species, and these data name {len(names) or 'none'}. "
+                f"Say which species each row or column is about, with {option('species')}; "
+                "or fit one species with occupancy_model (bnp-ecology ... occupancy)."
+            )
+
+    def _require_design(self, several: bool, *, species: bool = False) -> None:
+        self._require_species(species)
         # Seasons that nobody asked for do not stand in the way of a model of one season.
         asked = not any(note.startswith(SEASONS_FROM_NAMES) for note in self._reading_notes + self._own_notes)
+        if len(self.seasons) > 1 and asked and species and not several:
+            raise DataError(
+                f"these data have {len(self.seasons)} seasons, and the community model takes one. Keep the "
+                f"visits of one season; or if no species came or went, give {option('seasons', 1)}."
+            )
         if len(self.seasons) > 1 and asked and not several:
             raise DataError(
                 f"these data have {len(self.seasons)} seasons, and this model takes one. Fit them with the "
@@ -166,7 +230,7 @@ class OccupancyData(Histories):
             return []
         return [
             f"Left out of the likelihood, but kept in predictions: "
-            f"{plural(unsurveyed, 'site')} never surveyed."
+            f"{plural(unsurveyed, self.unit_noun)} never surveyed."
         ]
 
     def _knows_order(self) -> bool:
@@ -176,13 +240,22 @@ class OccupancyData(Histories):
         design = super()._design() | {"seasons": self.seasons if len(self.seasons) > 1 else None}
         if self.season_labels != numbered(len(self.seasons)):
             design["season_labels"] = self.season_labels
-        return design
+        return design | ({"is_community": True} if self._has_species else {})
 
     def describe(self) -> dict[str, Any]:
-        return super().describe() | {
-            "units_detected": int(self.counts[(self.histories > 0).any(axis=1)].sum()),
-            "visits_by_season": list(self.seasons) if len(self.seasons) > 1 else [],
+        community = self._has_species and {
+            "species": len(self.species),
+            "sites": len(self.sites),
+            "species_never_seen": communities.never_seen(self),
         }
+        return (
+            (community or {})
+            | super().describe()
+            | {
+                "units_detected": int(self.counts[(self.histories > 0).any(axis=1)].sum()),
+                "visits_by_season": list(self.seasons) if len(self.seasons) > 1 else [],
+            }
+        )
 
 
 SEASONS_FROM_NAMES = "The names of the columns gave the seasons"

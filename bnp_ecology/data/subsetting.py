@@ -20,7 +20,7 @@ def of_rows(data: "Histories", kept: np.ndarray) -> dict[str, Any]:
     """The fields that change when only these rows are kept."""
     return {
         "ids": data._row_labels()[kept],
-        "_covariates": data.covariates[kept].reset_index(drop=True),
+        "_covariates": data._covariates_of(kept),
         "_visit_covariates": {
             key: read_only(cells[kept]) if len(cells) == len(kept) else cells
             for key, cells in data.visit_covariates.items()

@@ -89,7 +89,10 @@ def _data_from(dataset: xr.Dataset, description: dict[str, Any], data_class: Any
     columns = {position: pd.Categorical.from_codes(column, labels) for position, column in enumerate(codes.T)}
     # The seasons are those that were fitted, whatever the names of the occasions suggest.
     occasions = tuple(options.pop("occasions"))
+    is_community = options.pop("is_community", False)
     data = data_class(pd.DataFrame(columns), **options)
+    if is_community:
+        data._mark_as_community()
     data._store(occasions=occasions, source=description["source"], _reading_notes=tuple(description["notes"]))
     return data
 
