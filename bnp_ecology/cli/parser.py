@@ -229,7 +229,7 @@ def _add_studies(commands: Any) -> None:
         study.add_argument(
             "--heterogeneity", metavar="FORMS", help="such as homogeneous,dp (the paper's four)"
         )
-        study.add_argument("--parameter", metavar="NAME", help="the one to follow (phi or psi)")
+        study.add_argument("--parameter", metavar="NAME", help="the one to follow (phi, psi or N)")
         if process in entries():
             group = study.add_argument_group("a design of your own")
             group.add_argument(

@@ -26,6 +26,7 @@ from bnp_ecology.likelihoods.registry import process_named
 from bnp_ecology.plots import style
 from bnp_ecology.results.comparison import compare
 from bnp_ecology.studies import paper as designs
+from bnp_ecology.studies.simulation import study_of
 
 _CALIBRATION_LEVEL = 0.01
 
@@ -107,13 +108,15 @@ def _parts(arguments: Namespace) -> list[tuple[list[studies.Scenario], list[Form
     )
     if not any(design):
         return [(scenarios, forms or usual) for scenarios, usual in designs.named_study(arguments.process)]
-    if not all(design):
-        raise DataError("a design of your own needs all of --units, --occasions, --truth and --detection.")
+    needed = {"--units": arguments.units, "--occasions": arguments.occasions}
+    # A closed population has no truth but its size and its detection.
+    needed |= {"--truth": arguments.truth} if study_of(arguments.process).truth else {}
+    if not (all(needed.values()) and arguments.detection):
+        raise DataError(f"a design of your own needs all of {', '.join(needed)} and --detection.")
+    truth = dict(arguments.truth or ())
     sizes = itertools.product(arguments.units, arguments.occasions)
     scenarios = [
-        studies.Scenario(
-            arguments.process, *size, dict(arguments.truth), arguments.detection, arguments.weights
-        )
+        studies.Scenario(arguments.process, *size, truth, arguments.detection, arguments.weights)
         for size in sizes
     ]
     return [(scenarios, forms or designs.FORMS)]
@@ -138,9 +141,12 @@ def _simulate(name: str, parts: list[Any], arguments: Namespace) -> tuple[pd.Dat
         )
     table = studies.summarise(results)
     _write_table(table, folder / f"simulation-{name}.csv")
-    two_groups = results[results["scenario"].str.startswith("p ") & (results["status"] != "failed")]
-    if len(two_groups):
+    fitted = results[results["status"] != "failed"]
+    if len(two_groups := fitted[fitted["scenario"].str.startswith("p ")]):
         _write_figure(partial(studies.plot_estimates, two_groups), folder / f"simulation-{name}.png")
+    for size in ("units", "occasions"):
+        if 1 < fitted[size].nunique() == fitted["scenario"].nunique():
+            _write_figure(partial(studies.plot_estimates, fitted, size), folder / f"simulation-{name}.png")
     return results, table
 
 
@@ -163,6 +169,7 @@ def batch(arguments: Namespace) -> int:
         results = studies.fit_batch(
             data,
             form,
+            process=arguments.process,
             **modelling.model_options(arguments.process, arguments),
             path=folder / "batch.jsonl",
             **running,
@@ -196,7 +203,8 @@ def calibrate(arguments: Namespace) -> int:
                 form.title: form
                 for form in (*rival_forms(process_named(process)), FiniteMixture(2, "estimated"))
             }
-            forms["Dirichlet process, CRP"] = DirichletProcess("crp")
+            if not process_named(process).conditions_on_being_seen:
+                forms["Dirichlet process, CRP"] = DirichletProcess("crp")
             parts.append(
                 studies.calibrate(
                     process,

@@ -11,7 +11,7 @@ import pandas as pd
 from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import DEFAULT_FORM, Form
-from bnp_ecology.likelihoods.registry import process_for
+from bnp_ecology.likelihoods.registry import process_for, process_named
 from bnp_ecology.models import record
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
@@ -49,6 +49,7 @@ def fit_batch(
     datasets: Mapping[str, Histories],
     form: Form = DEFAULT_FORM,
     *,
+    process: str | None = None,
     formulas: Mapping[str, str | None] | None = None,
     priors: Mapping[str, object] | None = None,
     random_seed: int = 0,
@@ -57,10 +58,11 @@ def fit_batch(
     executor: Executor | int | None = None,
     progressbar: bool = True,
 ) -> pd.DataFrame:
-    """A row for each data set, with ``phi`` or ``psi``, the WAIC, a ``status`` and any warnings.
+    """A row for each data set, with ``phi``, ``psi`` or ``N``, the WAIC, a ``status`` and any warnings.
 
-    The process follows from the data. ``formulas`` is as in ``{"psi": "~ elevation"}``, and the other
-    arguments are those of :func:`run`. A data set that cannot be fitted gets a row that says why.
+    The process follows from the data unless it is named, as ``"closed"`` and ``"jolly-seber"`` must be.
+    ``formulas`` is as in ``{"psi": "~ elevation"}``, and the other arguments are those of :func:`run`.
+    A data set that cannot be fitted gets a row that says why.
     """
     if not datasets or not all(isinstance(data, Histories) for data in datasets.values()):
         raise DataError("fit_batch takes data by name, as in {'fox': be.read_occupancy('fox.csv')}.")
@@ -68,10 +70,11 @@ def fit_batch(
         raise DataError("two data sets have names that read the same, as 1 and '1' do. Rename one.")
     seed, tasks = Settings.checked(draws, random_seed=random_seed).seed, {}
     for name, data in datasets.items():
-        process = process_for(data)
-        labels = {"dataset": str(name), "parameter": process.of(data).headline}
+        kind = process_for(data) if process is None else process_named(process)
+        labels: Row = {"dataset": str(name)}
         try:
-            specification = Specification(process, data, form, priors, formulas)
+            labels["parameter"] = kind.of(data).headline
+            specification = Specification(kind, data, form, priors, formulas)
         except DataError as error:
             tasks[f"{name} {error}"] = Task(labels, partial(_refuse, error))
         else:

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bnp_ecology.errors import DataError
 from bnp_ecology.plots import style
+from bnp_ecology.studies.simulation import is_count
 
 _AXIS_LABELS = {
     "lowest_p": "Detection probability of the harder group",
@@ -21,19 +22,22 @@ def plot_estimates(results: pd.DataFrame, x: str = "lowest_p", *, ax: Axes | Non
     """Each model's median (solid) and 95% limits (dashed), averaged over the replicates of ``run``.
 
     ``x`` is ``"lowest_p"``, ``"units"`` or ``"occasions"``, and must be all that tells the scenarios apart.
+    For ``N`` the lines are medians over the replicates.
     """
     if x not in _AXIS_LABELS or results[x].nunique() < results["scenario"].nunique():
         raise DataError(
             f"x must be one of {', '.join(_AXIS_LABELS)}, with one scenario for each of its values."
         )
-    ax = style.axes(ax)
+    ax, average = style.axes(ax), "median" if is_count(results["parameter"].iloc[0]) else "mean"
     for number, (model, rows) in enumerate(results.groupby("model", sort=False)):
-        means = rows.groupby(x)[["median", "lower", "upper"]].mean()
+        means = rows.groupby(x)[["median", "lower", "upper"]].agg(average)
         colour, marker = style.SERIES[number % len(style.SERIES)]
         ax.plot(means["median"], color=colour, marker=marker, markersize=4, label=style.as_text(model))
         ax.plot(means[["lower", "upper"]], color=colour, linestyle="--", linewidth=0.7)
     ax.plot(results.groupby(x)["truth"].mean(), color="black", linestyle=":", label="truth")
     ax.set(xlabel=_AXIS_LABELS[x], ylabel=style.meaning(results["parameter"].iloc[0]))
+    if x != "lowest_p":
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(frameon=False, fontsize="small")
     return ax
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from bnp_ecology.catalogue import entries
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import DirichletProcess, FiniteMixture, Form, Homogeneous
 from bnp_ecology.studies.simulation import Scenario, study_of
@@ -36,6 +37,16 @@ def neutral_scenarios(process: str) -> list[Scenario]:
     ]
 
 
+def abundance_scenarios(process: str) -> list[Scenario]:
+    """The homogeneous model's own truth, and two that are not drawn from any of the forms fitted."""
+    design = _design(process)
+    return [
+        Scenario(*design, 0.3, name="one p, 0.3"),
+        Scenario(*design, [0.15, 0.5], [0.6, 0.4], name="60% at p 0.15, 40% at 0.5"),
+        Scenario(*design, 0.3, p_logit_sd=1.0, name="logit-normal, median 0.3, SD 1"),
+    ]
+
+
 def other_sizes() -> list[Scenario]:
     """Does the failure of three equal groups persist at other numbers of sites and visits?"""
     sizes = ((1000, 6), (16000, 6), (4000, 4), (4000, 10))
@@ -54,6 +65,8 @@ def named_study(name: str) -> list[tuple[list[Scenario], list[Form]]]:
             (failing, [FiniteMixture(3), FiniteMixture(3, "estimated")]),
             (other_sizes(), [FiniteMixture(3)]),
         ]
+    if entries()[name].counts_abundance:
+        return [(abundance_scenarios(name), [Homogeneous(), DirichletProcess()])]
     if name not in _LOW_STEPS:
         scenario = Scenario(*_design(name), [0.2, _EASY], name=name)
         return [([scenario], [Homogeneous(), DirichletProcess()])]

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from bnp_ecology import catalogue
 from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import Form
-from bnp_ecology.likelihoods.registry import process_named
+from bnp_ecology.likelihoods.registry import known_processes, process_named
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.numerics.arrays import shifted
@@ -36,6 +37,12 @@ def study_of(process: str) -> Study:
     return catalogue.module_of(process, "simulator").STUDY
 
 
+def is_count(parameter: str) -> bool:
+    """The size of a population, whose estimates are too skewed to be averaged."""
+    processes = known_processes().values()
+    return any(each.conditions_on_being_seen and each.headline == parameter for each in processes)
+
+
 @dataclass(frozen=True)
 class Scenario:
     """A design and a truth.
@@ -43,7 +50,9 @@ class Scenario:
     Parameters
     ----------
     process : str
-        As on the command line: ``"cjs"``, ``"occupancy"``, ``"dynamic"`` or ``"multistate"``.
+        As on the command line, such as ``"cjs"``, ``"occupancy"``, ``"closed"`` or ``"jolly-seber"``.
+    units : int
+        Animals or sites. Where abundance is estimated this is the true ``N``, and only some are caught.
     truth : dict
         The simulator's other arguments, such as ``{"psi": 0.7}``.
     p, weights
@@ -90,12 +99,24 @@ def _listed(numbers: Any) -> str:
     return "/".join(f"{number:.3g}" for number in np.atleast_1d(numbers))
 
 
+def _specification(scenario: Scenario, form: Form, seed: Any) -> Specification:
+    kind, data = process_named(scenario.process), scenario.simulate(seed)
+    # A parameter that exists only with a formula, as emigration does, is fitted if the truth has it.
+    optional = set(catalogue.entries()[scenario.process].formulas) - {
+        parameter.name for parameter in kind.of(data).parameters
+    }
+    formulas = {name: "~ 1" for name in sorted(optional) if scenario.truth.get(name) is not None}
+    return Specification(kind, data, form, None, formulas)
+
+
 def _replicate(scenario: Scenario, form: Form, seed: int, draws: int, parameter: str) -> Row:
-    specification = Specification(process_named(scenario.process), scenario.simulate([seed, 0]), form)
+    specification = _specification(scenario, form, [seed, 0])
     fit, row = timed_fit(specification, draws, seed)
     drawn = fit["posterior"][parameter].values
     estimate = np.quantile(drawn.reshape(*drawn.shape[:2], -1).mean(axis=2), [0.5, 0.025, 0.975])
     row |= dict(zip(_ESTIMATE, estimate.tolist(), strict=True))
+    if specification.process.conditions_on_being_seen:
+        row["seen"] = int(specification.n_units)
     if specification.process.counts_the_unseen and parameter == specification.process.headline:
         for bound, limits in bounded_table(Posterior.of(fit)).iterrows():
             row |= limits.add_prefix(f"bounded_{bound}_").to_dict()
@@ -116,8 +137,8 @@ def run(
 ) -> pd.DataFrame:
     """Fits every form to the same simulated data sets of every scenario, and gives a row for each fit.
 
-    A row has the estimate of ``phi`` or ``psi``, and a ``status``: ok, unconverged or failed. For ``psi`` it
-    also has the bounded estimate at 2 and at 5, in columns such as ``bounded_2_median``.
+    A row has the estimate of ``phi``, ``psi`` or ``N``, and a ``status``: ok, unconverged or failed. For
+    ``psi`` and ``N`` it also has the bounded estimate at 2 and at 5, in columns such as ``bounded_2_median``.
 
     Parameters
     ----------
@@ -139,16 +160,17 @@ def run(
         process = process_named(scenario.process).of(scenario.simulate(0))
         design = json.dumps(asdict(scenario), default=lambda array: array.tolist(), sort_keys=True)
         followed = parameter or process.headline
-        if followed not in scenario.truth:
-            raise DataError(
-                f"the truth of {scenario.name!r} has no {followed!r}. It has {', '.join(scenario.truth)}."
-            )
+        truth = dict(scenario.truth)
+        if process.conditions_on_being_seen:
+            truth[process.headline] = scenario.units
+        if followed not in truth:
+            raise DataError(f"the truth of {scenario.name!r} has no {followed!r}. It has {', '.join(truth)}.")
         facts = [
             followed,
             int(scenario.units),
             int(scenario.occasions),
             float(np.min(scenario.p)),
-            float(np.mean(scenario.truth[followed])),
+            float(np.mean(truth[followed])),
         ]
         for replicate in range(replicates):
             own_seed = seed_for(seed, design, replicate)
@@ -168,51 +190,68 @@ def run(
     )
 
 
-def _accuracy(fitted: pd.DataFrame) -> dict[str, float]:
+def _median(name: str, values: pd.Series) -> dict[str, float]:
+    """With Maritz and Jarrett's standard error, which assumes nothing of the tails."""
+    error = stats.mstats.mjci(values.to_numpy(float), 0.5)[0] if len(values) > 2 else np.nan
+    return {name: values.median(), f"{name}_se": float(error)}
+
+
+def _accuracy(fitted: pd.DataFrame, of_count: bool) -> dict[str, float]:
     errors, widths = fitted["median"] - fitted["truth"], fitted["upper"] - fitted["lower"]
     covered = fitted["truth"].between(fitted["lower"], fitted["upper"]).astype(float)
-    rmse = np.sqrt((errors**2).mean())
     # Agresti and Coull's adjustment, so that a coverage of 0 or 1 does not claim to have no error.
     adjusted = (covered.sum() + 2) / (len(covered) + 4)
+    coverage = {
+        "coverage": covered.mean(),
+        "coverage_se": np.sqrt(adjusted * (1 - adjusted) / (len(covered) + 4)),
+    }
+    if of_count:
+        relative = errors / fitted["truth"]
+        typical = _median("relative_bias", relative) | _median("relative_error", relative.abs())
+        return typical | coverage | _median("width", widths)
+    rmse = np.sqrt((errors**2).mean())
     return {
         "bias": errors.mean(),
         "bias_se": errors.sem(),
         "rmse": rmse,
         "rmse_se": (errors**2).sem() / (2 * rmse),
-        "coverage": covered.mean(),
-        "coverage_se": np.sqrt(adjusted * (1 - adjusted) / (len(covered) + 4)),
+        **coverage,
         "width": widths.mean(),
         "width_se": widths.sem(),
     }
 
 
-def _bounded_accuracy(fitted: pd.DataFrame, prefix: str) -> dict[str, float]:
+def _bounded_accuracy(fitted: pd.DataFrame, prefix: str, of_count: bool) -> dict[str, float]:
     """Over the fits that have a bounded estimate, which those of a resumed study may lack."""
     own = fitted.assign(**{name: fitted[prefix + name] for name in _ESTIMATE}).dropna(subset=_ESTIMATE)
-    figures = _accuracy(own) | {"holds": (own["lower"] <= own["truth"]).astype(float).mean()}
-    names = ("bias", "bias_se", "coverage", "coverage_se", "width", "holds")
+    figures = _accuracy(own, of_count) | {"holds": (own["lower"] <= own["truth"]).astype(float).mean()}
+    bias = "relative_bias" if of_count else "bias"
+    names = (bias, f"{bias}_se", "coverage", "coverage_se", "width", "holds")
     return {prefix + name: figures[name] if len(own) else np.nan for name in names}
 
 
-def _performance(rows: pd.DataFrame) -> pd.Series:
-    fitted = rows[rows["status"] != "failed"]
+def _performance(rows: pd.DataFrame) -> dict[str, float]:
+    fitted, of_count = rows[rows["status"] != "failed"], is_count(rows["parameter"].iloc[0])
     statuses = {status: (rows["status"] == status).sum() for status in ("unconverged", "failed")}
-    figures = {"replicates": len(rows)} | statuses | _accuracy(fitted)
+    figures = {"replicates": len(rows)} | statuses | _accuracy(fitted, of_count)
     for prefix in (f"bounded_{bound}_" for bound in USUAL_BOUNDS):
         if f"{prefix}median" in rows:
-            figures |= _bounded_accuracy(fitted, prefix)
-    return pd.Series(figures)
+            figures |= _bounded_accuracy(fitted, prefix, of_count)
+    return figures
 
 
 def summarise(results: pd.DataFrame) -> pd.DataFrame:
     """Bias and RMSE of the median, coverage and width of the 95% interval, and their Monte Carlo errors.
+
+    For ``N`` the figures are medians over the replicates, since one estimate can be huge: ``relative_bias``
+    and ``relative_error`` are those of the error and of its size, as shares of the truth.
 
     Unconverged fits are counted and included. Failed ones are counted. Columns such as
     ``bounded_2_coverage`` judge the bounded estimate against the same truth, and ``bounded_2_holds`` is how
     often its lower limit is at or below the truth.
     """
     complete = results.reindex(columns=results.columns.union(_ESTIMATE))
-    table = complete.groupby(
-        ["scenario", "model", *["parameter"] * (results["parameter"].nunique() > 1)], sort=False
-    ).apply(_performance, include_groups=False)
+    keys = ["scenario", "model", *["parameter"] * (results["parameter"].nunique() > 1)]
+    figures = {key: _performance(rows) for key, rows in complete.groupby(keys, sort=False)}
+    table = pd.DataFrame(list(figures.values()), pd.MultiIndex.from_tuples(list(figures), names=keys))
     return table.astype(dict.fromkeys(("replicates", "unconverged", "failed"), int))

@@ -60,4 +60,4 @@ def simulate_jolly_seber(
     return CaptureData(those_seen(y), **design)._for_abundance()
 
 
-STUDY = Study(simulate_jolly_seber, 800, 8, {"phi": 0.7})
+STUDY = Study(simulate_jolly_seber, 500, 6, {"phi": 0.7})
