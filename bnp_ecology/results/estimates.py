@@ -1,6 +1,6 @@
 """The table of real parameters: one labelled row for each, with what the design cannot identify marked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,18 +12,19 @@ import xarray as xr
 
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import Values
-from bnp_ecology.likelihoods.parameters import FREE
-from bnp_ecology.models.confounding import confounded
+from bnp_ecology.models.confounding import inseparable, may_be_settled
 from bnp_ecology.models.formulas.predictor import Cells
 from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.models.redundancy import Redundancy
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.results.averaging import REAL_WEIGHT, Average
+from bnp_ecology.results.counts import Counts
 from bnp_ecology.results.estimate_rows import EstimateRows, Factor
 from bnp_ecology.results.real_draws import STATISTICS, over_draws, parts, real_at, statistics
-from bnp_ecology.results.redundancy import Redundancy
 from bnp_ecology.results.summaries import checked_probability
 
 NOT_IDENTIFIED = "not identified"
+NO_MEAN = "may have no mean"
 _OWN_COLUMNS = ["parameter", *STATISTICS, "note"]
 
 
@@ -31,6 +32,7 @@ def estimates(
     fit: xr.DataTree | Average,
     parameter: str | None = None,
     *,
+    by: str | Sequence[str] | None = None,
     prob: float = 0.95,
     model: pm.Model | None = None,
 ) -> pd.DataFrame:
@@ -38,7 +40,8 @@ def estimates(
 
     The columns are the formula's variables, then ``mean``, ``sd``, ``median``, ``lower``, ``upper`` and
     ``note``. The note says if a value is fixed, has no data, is not identified, or holds a continuous
-    covariate at its mean.
+    covariate at its mean. ``N``, ``abundance`` and ``recruits`` come first, with the total as the group
+    ``"all"``. Their upper tail can be too long for a mean or an SD to exist, so they are given neither.
 
     Parameters
     ----------
@@ -46,6 +49,8 @@ def estimates(
     parameter : str, optional
         Such as ``"phi"``, ``"p"`` (the mean over the detection groups), ``"occupancy"``, or ``"phi * p"``
         where only that product is identified. By default all, named in a first column ``parameter``.
+    by : str or list of str, optional
+        The covariates of the animals to give those numbers by. By default the formulas' groups.
     prob : float
         Of the equal-tailed interval.
 
@@ -57,14 +62,24 @@ def estimates(
     >>> list(be.estimates(fit, "phi"))
     ['time', 'mean', 'sd', 'median', 'lower', 'upper', 'note']
     """
-    return estimates_of(Average.of(fit, model), parameter, prob)
+    return estimates_of(Average.of(fit, model), parameter, prob, by=by)
 
 
 def estimates_of(
-    posterior: Posterior | Average, name: str | None = None, prob: float = 0.95, *, each_step: bool = False
+    posterior: Posterior | Average,
+    name: str | None = None,
+    prob: float = 0.95,
+    *,
+    each_step: bool = False,
+    by: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """With ``each_step``, every time has a row of its own, even where several share a value."""
-    tables = _Tables(Average.of(posterior), checked_probability(prob), each_step)
+    tables = _Tables(Average.of(posterior), checked_probability(prob), each_step, by)
+    if by is not None and not (tables.counted and name in (None, *tables.counted)):
+        raise DataError(
+            "by= divides numbers of animals, such as N in a closed or Jolly-Seber model. "
+            "Any other parameter has a row for each group that its formula names."
+        )
     if name is None:
         found = {name: tables.of(name) for name in tables.usual} | tables.products
         table = pd.concat([each.assign(parameter=name) for name, each in found.items()], ignore_index=True)
@@ -108,16 +123,7 @@ def _chains(specification: Specification) -> list[list[Factor]]:
             for start, end in pairwise(looks)
             if end - start > 1 and end <= len(steps_of_headline)
         ]
-    return chains
-
-
-def _has_fixed_cell(specification: Specification, steps: Mapping[str, int]) -> bool:
-    """For parameters that each change with the step."""
-    for name, step in steps.items():
-        rows = np.flatnonzero(specification.uses(name)[:, step])
-        if (fixed := specification.fixed_in(name, rows)) is not None and (fixed[:, step] != FREE).any():
-            return True
-    return False
+    return [chain for chain in chains if len(chain) > 1]
 
 
 class _Evaluated(NamedTuple):
@@ -127,17 +133,22 @@ class _Evaluated(NamedTuple):
 
 
 class _Tables:
-    def __init__(self, average: Average, prob: float, each_step: bool) -> None:
-        self.average, self.prob, self.each_step = average, prob, each_step
+    def __init__(
+        self, average: Average, prob: float, each_step: bool, by: str | Sequence[str] | None
+    ) -> None:
+        self.average, self.prob, self.each_step, self.by = average, prob, each_step, by
         self.first, self.weights = average.specifications[0], average.weights.tolist()
-        self.redundancies = [Redundancy(posterior) for posterior in average.posteriors]
+        self.redundancies = [Redundancy(each.specification, each.values) for each in average.posteriors]
         process = self.first.process
-        self.names = [*self.first.parameters, *process.derived]
+        self.counted = process.counted
+        self.names = [*self.counted, *self.first.parameters, *process.derived]
         # Detection by state already shows what the offsets between states do.
         offsets = [each.name for each in process.parameters if each.prior.support == "real" and each.dims]
         self.usual = [name for name in self.names if not (process.detection_dims and name in offsets)]
 
     def of(self, name: str) -> pd.DataFrame:
+        if name in self.counted:
+            return self._count(name)
         if name not in self.first.parameters:
             return self._derived(name)
         rows, numbers, open_weight = self._evaluated([Factor(name)])
@@ -183,15 +194,11 @@ class _Tables:
     @cached_property
     def _confounded(self) -> list[list[dict[str, int]]]:
         """For each model, the steps that its process calls inseparable and its formulas leave free."""
-        y, occasions = self.first.histories[self.first.rows], self.first.data.occasions
-        inseparable = self.first.process.inseparable(y, occasions)
         return [
             [
                 steps
-                for steps, caution in inseparable
-                if caution in confounded(specification)
-                # One fixed cell can settle the others, which is then for the numerical test to say.
-                and not (redundancy.is_tested and _has_fixed_cell(specification, steps))
+                for steps, _ in inseparable(specification)
+                if not (redundancy.is_tested and may_be_settled(specification, steps))
             ]
             for specification, redundancy in zip(self.average.specifications, self.redundancies, strict=True)
         ]
@@ -221,6 +228,26 @@ class _Tables:
         table[STATISTICS] = numbers.reshape(-1, len(STATISTICS))
         table["note"] = ["; ".join(filter(None, [note, remark])) for note in notes.ravel()]
         return table
+
+    @cached_property
+    def _counts(self) -> Counts:
+        return Counts(self.average, self.by)
+
+    def _count(self, name: str) -> pd.DataFrame:
+        counts, dim = self._counts, self.counted[name].dim
+        blocks = zip(*(counts.draws(member, name) for member in range(len(self.weights))), strict=True)
+        numbers = np.concatenate([statistics(draws, self.weights, self.prob) for draws in blocks])
+        open_weight = np.zeros(numbers.shape[:-1])
+        for member, redundancy in enumerate(self.redundancies):
+            is_open = redundancy.leaves_open(partial(counts.expected, member, name))
+            open_weight += self.weights[member] * (is_open | bool(self._confounded[member]))
+        # The draws always have a mean, but it need not settle however many there are.
+        numbers[..., [STATISTICS.index("mean"), STATISTICS.index("sd")]] = np.nan
+        notes = self._notes(numbers, open_weight)
+        notes[notes == ""] = NO_MEAN
+        if counts.remark:
+            notes[1:] += f"; {counts.remark}"
+        return self._table(counts.labels, [dim] if dim else [], numbers, notes)
 
     def _derived(self, name: str) -> pd.DataFrame:
         posteriors = self.average.posteriors

@@ -57,8 +57,9 @@ class Overview(NamedTuple):
         shown = table if len(table) <= _MOST_ROWS else table.groupby("parameter").head(_ROWS_OF_EACH)
         shown = shown.head(2 * _MOST_ROWS)
         left_out = f"{plural(len(table) - len(shown), 'row')} not shown. " * (len(shown) < len(table))
+        counted = list(posterior.specification.counted) if posterior else []
         footer = f"{left_out}be.{verb}(fit) gives the whole table."
-        return cls(title, facts, list(dict.fromkeys(doubts)), _as_text(shown), footer)
+        return cls(title, facts, list(dict.fromkeys(doubts)), _as_text(shown, counted), footer)
 
     def text(self) -> str:
         width = max(len(heading) for heading, _ in self.facts)
@@ -97,10 +98,13 @@ def _first_few(draws: xr.Dataset, names: list[str]) -> list[str]:
     return [name for name in names if draws[name][0, 0].size <= _MOST_ROWS][:_MOST_ROWS]
 
 
-def _as_text(table: pd.DataFrame) -> pd.DataFrame:
+def _as_text(table: pd.DataFrame, counted: list[str]) -> pd.DataFrame:
     def label(value: object) -> str:
         return "" if pd.isna(value) else f"{value:.6g}" if isinstance(value, float) else str(value)
 
     columns = {name: column.map(number if name in STATISTICS else label) for name, column in table.items()}
+    is_count = table["parameter"].str.partition("[")[0].isin(counted)
+    for name in table.columns.intersection(STATISTICS):
+        columns[name] = columns[name].mask(is_count, table[name].map(lambda value: number(value, 0)))
     text = pd.DataFrame(columns).rename(columns=_HEADINGS)
     return text.loc[:, (text != "").any()]

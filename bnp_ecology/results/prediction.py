@@ -62,7 +62,7 @@ def predict(  # type: ignore[misc]
     fit : DataTree, or the result of ``average``
     parameter : str, optional
         By default ``psi`` or ``phi``. ``"p"`` gives detection averaged over the groups. A derived quantity,
-        such as ``"occupancy"``, has a row for each season.
+        such as ``"occupancy"``, has a row for each season. For ``N``, use :func:`estimates`.
     data : DataFrame or dict, optional
         New rows, with a column for each variable in the parameter's formula; ``time`` serves for those that
         change only in time. For a random effect, a missing value or an unseen one is a new level. Other
@@ -89,6 +89,11 @@ def predict(  # type: ignore[misc]
     first = average.specifications[0]
     name, names = first.process.headline if parameter is None else parameter, [*first.parameters]
     names += first.process.derived
+    if isinstance(name, str) and name in first.counted:
+        raise DataError(
+            f"{name} is a number of animals, and no animal has its own. be.estimates(fit) gives it, and "
+            f"be.estimates(fit, by='sex') divides it by a covariate. predict takes {', '.join(names)}."
+        )
     if not isinstance(name, str) or name not in names:
         raise DataError(f"the parameter must be one of {', '.join(names)}. New rows go in data=.")
     if random_effects not in (choices := get_args(RandomEffects.__value__)):

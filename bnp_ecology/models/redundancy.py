@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 from bnp_ecology.data.pooling import pool_rows
 from bnp_ecology.heterogeneity import Homogeneous
 from bnp_ecology.heterogeneity.form import Values
-from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.models.losses import Losses
 from bnp_ecology.models.specification import Specification, stack_draws
 
 _STEP = 1e-4
@@ -32,14 +32,15 @@ class Redundancy:
     mixture or the bend of the logit separates is left to the prior in practice. Random effects are held.
     """
 
-    def __init__(self, posterior: Posterior) -> None:
-        specification = self._specification = _with(posterior.specification, form=Homogeneous())
-        priors, mixture = specification.priors, posterior.specification.form
+    def __init__(self, model: Specification, draws: Values | None = None) -> None:
+        """It is judged near the mean of the draws, or before there are any, at unremarkable values."""
+        specification = self._specification = _with(model, form=Homogeneous())
+        priors, mixture, draws = specification.priors, model.form, draws or _unremarkable(model)
         self._point = {
-            name: draws.mean(axis=0)
-            for name, draws in posterior.values.items()
+            name: each.mean(axis=0)
+            for name, each in draws.items()
             if name not in mixture.dims and name != mixture.labels
-        } | {"p": posterior.values["p"][0] if "p" in specification.fixed else np.array(_DETECTION)}
+        } | {"p": draws["p"][0] if "p" in specification.fixed else np.array(_DETECTION)}
         # Each free variable's support and directions. Those of coefficients are whitened, so have no unit.
         self._free: dict[str, tuple[str, np.ndarray]] = {}
         for name, parameter in specification.parameters.items():
@@ -79,7 +80,12 @@ class Redundancy:
         process, rows = specification.process, np.resize(examples, _SIMULATED)
         inputs = specification.inputs({name: at[None] for name, at in self._point.items()}, rows)
         y, inputs = stack_draws(specification.histories[rows], inputs)
-        y = process.simulate(np.random.default_rng(0), process.template(y), inputs)
+        rng = np.random.default_rng(0)
+        if process.conditions_on_being_seen:
+            # Without its losses, a removal study would seem to have recaptures.
+            y = Losses(specification).applied(rng, process.simulate(rng, specification.surveys[rows], inputs))
+        else:
+            y = process.simulate(rng, process.template(y), inputs)
         distinct = pool_rows(rows, y).examples
         return np.r_[examples, rows[distinct]], np.vstack([specification.histories[examples], y[distinct]])
 
@@ -88,7 +94,9 @@ class Redundancy:
         """(direction, coordinate). Each batch of histories can only narrow them, so most are never read."""
         flat = np.eye(self._size if self.is_tested else 0)
         of_data, histories = self._histories()
-        specification = _with(self._specification, histories=histories)
+        specification = _with(
+            self._specification, histories=histories, surveys=self._specification.surveys[of_data]
+        )
         rows = np.random.default_rng(0).permutation(len(histories))
         cost = specification.data.n_occasions * specification.process.relative_cost
         seen = np.zeros((len(flat), 0))
@@ -111,6 +119,30 @@ class Redundancy:
         if not len(self._flat):
             return np.array(False)
         return np.linalg.norm(self._slopes(quantity, self._flat), axis=0) > _MOVES
+
+
+def _unremarkable(specification: Specification) -> dict[str, np.ndarray]:
+    """One draw of what the likelihood takes. No two entries are equal, as that could hide a difference."""
+    rng, dims, coords = np.random.default_rng(0), specification.dims, specification.coords
+
+    def shape_of(name: str) -> list[int]:
+        return [len(coords[dim]) for dim in dims.get(name, ())]
+
+    values = {}
+    for parameter in specification.process.parameters:
+        name, predictor = parameter.name, specification.predictors.get(parameter.name)
+        for own in [name, f"{name}_centre"] if predictor and predictor.is_centred else [name]:
+            values[own] = np.array(rng.uniform(0.5, 0.75, shape_of(own)))
+            if specification.parameters[name].prior.support == "simplex":
+                values[own] /= values[own].sum(axis=-1, keepdims=True)
+    for name, predictor in specification.predictors.items():
+        level = predictor.constant / 2 if predictor.has_intercept else np.zeros(len(predictor.terms))
+        values[f"{name}_coef"] = level
+        values |= {term: np.zeros(len(each.levels)) for each in predictor.groupings for term in each.terms}
+    for name in specification.fixed:
+        numbers = np.array(specification.priors[name].numbers)
+        values[name] = np.resize(numbers, () if name == "p" else shape_of(name))
+    return {name: value[None] for name, value in values.items()}
 
 
 def _with(specification: Specification, **changes: Any) -> Specification:
