@@ -27,7 +27,7 @@ def bounded_estimate(
     prob: float = 0.95,
     model: pm.Model | None = None,
 ) -> pd.DataFrame:
-    """Occupancy when each site that was seen stands for at most so many occupied sites.
+    """Occupancy, or ``N``, when each site or animal that was seen stands for at most so many.
 
     A site whose chance of ever being seen is ``v`` counts as ``min(1, at_most * v)`` of a site. So this is
     ``psi`` if every occupied site has a chance of at least ``1 / at_most``, and otherwise a lower bound on
@@ -36,10 +36,12 @@ def bounded_estimate(
     With covariates or missing visits each site has its own chance. With several seasons, it is the chance
     that a site occupied in the first season has a detection in any season.
 
+    For ``N`` the animals that were caught count in full, so it runs from their number, at 1, up to ``N``.
+
     Parameters
     ----------
     at_most : number or list of numbers
-        Each at least 1. ``float("inf")`` gives ``psi`` itself.
+        Each at least 1. ``float("inf")`` gives ``psi`` or ``N`` itself.
 
     Returns
     -------
@@ -57,15 +59,16 @@ def bounded_table(
         raise DataError(
             f"a bounded estimate limits how many unseen {posterior.specification.data.unit_noun}s are "
             f"counted, and {process.headline} in the {process.title} model counts none. It is for occupancy "
-            f"models. To see how far the prior moves {process.headline}, use be.sensitivity."
+            f"and abundance. To see how far the prior moves {process.headline}, use be.sensitivity."
         )
     index = _checked_bounds(at_most)
     bounds, levels = index.to_numpy(float), [0.5, (1 - checked_probability(prob)) / 2, (1 + prob) / 2]
     table = np.tile(np.quantile(posterior.headline(), levels), (len(bounds), 1))
     if (finite := np.isfinite(bounds)).any():
+        bounded = _bounded_counts if process.conditions_on_being_seen else _bounded_draws
         # The draws may have been thinned, which must not lift a limit above that of the headline.
         table[finite] = np.minimum(
-            table[finite], np.quantile(_bounded_draws(posterior, bounds[finite]), levels, axis=1).T
+            table[finite], np.quantile(bounded(posterior, bounds[finite]), levels, axis=1).T
         )
     result = pd.DataFrame(table, index, ["median", "lower", "upper"])
     result.attrs["parameter"] = process.headline
@@ -100,6 +103,24 @@ def _bounded_draws(posterior: Posterior, bounds: np.ndarray) -> np.ndarray:
             for total, bound in zip(counted, bounds, strict=True):
                 total[draws] += (units * np.minimum(1, bound * seen)).sum(axis=(1, 2))
     return np.ravel(posterior.headline()) * counted / everyone
+
+
+def _bounded_counts(posterior: Posterior, bounds: np.ndarray) -> np.ndarray:
+    """(bound, draw): those seen, and of the others the share that each bound lets count."""
+    specification = posterior.specification
+    rows, counts = specification.designs.examples, specification.designs.counts
+    posterior = posterior.affordable(len(rows))
+    counted, unseen = np.zeros((len(bounds), posterior.size)), np.zeros(posterior.size)
+    for part in row_parts(len(rows)):
+        for draws, values in posterior.batches(specification.surveys[rows[part]].size):
+            inputs = specification.inputs(values, rows[part])
+            seen = np.minimum(specification.visibility(inputs, rows[part]), 1)
+            units = counts[part, None] * inputs.weights / (inputs.weights * seen).sum(axis=2, keepdims=True)
+            unseen[draws] += (units * (1 - seen)).sum(axis=(1, 2))
+            for total, bound in zip(counted, bounds, strict=True):
+                total[draws] += (units * (np.minimum(1, bound * seen) - seen)).sum(axis=(1, 2))
+    share, caught = counted / np.maximum(unseen, 1e-300), specification.n_units
+    return np.minimum(caught + (np.ravel(posterior.headline()) - caught) * share, caught * bounds[:, None])
 
 
 def _distinct_designs(specification: Specification) -> tuple[np.ndarray, np.ndarray]:

@@ -19,13 +19,14 @@ from bnp_ecology.results.summaries import headline_estimate
 def compare(
     fits: Mapping[str, xr.DataTree], *, sort: bool = False, model: Mapping[str, pm.Model] | None = None
 ) -> pd.DataFrame:
-    """The paper's table: each fit's ``phi`` or ``psi`` and both WAICs, on the deviance scale.
+    """The paper's table: each fit's ``phi``, ``psi`` or ``N`` and both WAICs, on the deviance scale.
 
     Lower is better. ``delta`` is the marginal WAIC above the best, and ``delta_se`` its standard error.
     ``reliable`` is False where ``waic`` warns of the marginal WAIC, and ``reliable_conditional`` likewise.
     Units are paired by their ids, where both fits have them.
     ``weight`` is proportional to ``exp(-delta / 2)``, as an Akaike weight is, and ``p_eff`` is the marginal
     WAIC's effective number of parameters. ``sort`` puts the best model first.
+    Closed and open models of abundance compare with each other, but not with models of survival alone.
     For results of ``pm.sample``, ``model`` maps their names to their models.
     """
     table = comparison_of(opened_by_name(fits, model, "compare").items())
@@ -42,13 +43,39 @@ def opened_by_name(
     return {name: OpenedFit(fit, (model or {}).get(name)) for name, fit in fits.items()}
 
 
+def _is_same_kind(one: Specification, other: Specification) -> bool:
+    """Closed or open, a model of abundance gives the chance of a whole history, given that it was seen."""
+    return one.process.name == other.process.name or all(
+        each.process.conditions_on_being_seen for each in (one, other)
+    )
+
+
+def _scored(specification: Specification) -> np.ndarray:
+    """For each row in the likelihood, its history, and the surveys on which it might have been seen."""
+    parts = [specification.histories]
+    if specification.process.conditions_on_being_seen:
+        parts.append(specification.surveys)
+    return np.hstack(parts)[specification.rows]
+
+
+def _check_same_captures_count(named: Mapping[str, Specification]) -> None:
+    whole = [name for name, each in named.items() if each.process.conditions_on_being_seen]
+    later = [name for name, each in named.items() if each.process.conditions_on_first_capture]
+    if whole and later:
+        raise DataError(
+            f"{whole[0]!r} is a {named[whole[0]].process.title} model, which explains every capture, and "
+            f"{later[0]!r} is a {named[later[0]].process.title} model, which takes each animal's first as "
+            "given. So their WAICs do not compare, even on the same data. Compare each with its own kind."
+        )
+
+
 def paired_units(one: Specification, reference: Specification) -> np.ndarray | slice | None:
     """The units of ``one`` in the order of ``reference``. None if their data differ."""
     order: np.ndarray | slice = slice(None)
-    if one.process.name != reference.process.name or one.n_units != reference.n_units:
+    if not _is_same_kind(one, reference) or one.n_units != reference.n_units:
         return None
     if one.is_tallied or reference.is_tallied:
-        rows = [np.column_stack([each.histories, each.data.counts])[each.rows] for each in (one, reference)]
+        rows = [np.column_stack([_scored(each), each.data.counts[each.rows]]) for each in (one, reference)]
         return order if np.array_equal(rows[0], rows[1]) else None
     if one.data.ids is not None and reference.data.ids is not None:
         found = positions_in(one.units, reference.units)
@@ -56,7 +83,8 @@ def paired_units(one: Specification, reference: Specification) -> np.ndarray | s
         if found is None and one.units.astype(str).isin(reference.units.astype(str)).any():
             return None
         order = order if found is None else found
-    return order if np.array_equal(one.observed[order], reference.observed) else None
+    units = [np.repeat(_scored(each), each.data.counts[each.rows], axis=0) for each in (one, reference)]
+    return order if np.array_equal(units[0][order], units[1]) else None
 
 
 def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
@@ -66,6 +94,7 @@ def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
         posterior = opened.posterior
         reference = reference or (name, posterior)
         specification = posterior.specification
+        _check_same_captures_count({reference[0]: reference[1].specification, name: specification})
         paired = paired_units(specification, reference[1].specification)
         if paired is None:
             raise DataError(

@@ -78,6 +78,9 @@ def detection_distribution(
 ) -> xr.Dataset:
     """How detection at the average covariates is spread over the population, and which units group together.
 
+    In a model of abundance the spread is that of the whole population, caught or not. The animals that were
+    caught are easier to catch than that; ``latent_states`` gives their own detection.
+
     Returns
     -------
     Dataset

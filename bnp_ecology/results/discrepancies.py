@@ -4,9 +4,12 @@ Each statistic takes (data set, unit, occasion): the observed data, a replicate,
 give the expected values. It returns the discrepancies of the first two.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
+from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.likelihoods.process import Process
 
 # The counts that a draw expects are estimated from this many data sets. The observed data and the
@@ -123,6 +126,51 @@ def serial_dependence(y: np.ndarray, process: Process) -> np.ndarray:
     excess, pairs = (values.reshape(y.shape[:2]).sum(axis=1) for values in (in_a_row - by_chance, pairs))
     observed, expected = _observed_and_expected(excess / np.sqrt(np.maximum(pairs, 1)))
     return abs(observed - expected)
+
+
+def new_by_occasion(y: np.ndarray, process: Process) -> np.ndarray:
+    return _freeman_tukey(_by_unit((y > 0).argmax(axis=2)))
+
+
+class _Seasons(NamedTuple):
+    """Each is (data set, unit, season), and counts only the surveys that were made."""
+
+    looks: np.ndarray
+    captures: np.ndarray
+    before: np.ndarray  # the misses before the first capture
+    after: np.ndarray  # and those after the last
+
+    @classmethod
+    def of(cls, y: np.ndarray, process: Process) -> "_Seasons":
+        found = []
+        for part in np.split(y, np.cumsum(process.visits_by_season(y.shape[2]))[:-1], axis=2):
+            looked, caught = part != NO_SURVEY, part > 0
+            before = looked & ~np.logical_or.accumulate(caught, axis=2)
+            after = looked[..., ::-1] & ~np.logical_or.accumulate(caught[..., ::-1], axis=2)
+            found.append([count_detections(cells) for cells in (looked, caught, before, after)])
+        return cls(*np.stack(found, axis=-1))
+
+
+def behavioural_response(y: np.ndarray, process: Process) -> np.ndarray:
+    """The misses before a season's first capture, less those after its last.
+
+    In a random order they balance, whatever the animal's own detection. One that learns to like the traps
+    has more before, and one that shuns them more after.
+    """
+    seasons = _Seasons.of(y, process)
+    observed, expected = _observed_and_expected((seasons.before - seasons.after).sum(axis=(1, 2)))
+    return abs(observed - expected)
+
+
+def closure(y: np.ndarray, process: Process) -> np.ndarray:
+    """The misses outside a season's first and last capture, over what a random order would give.
+
+    An animal that comes late or leaves early has its captures close together.
+    """
+    looks, captures, before, after = _Seasons.of(y, process)
+    excess = (before + after - 2 * (looks - captures) / (captures + 1)) * (captures > 1)
+    observed, expected = _observed_and_expected(excess.sum(axis=(1, 2)))
+    return observed - expected
 
 
 def _share_alone(keys: np.ndarray) -> float:

@@ -45,6 +45,17 @@ def _has_two_looks(process: Process, occasions: int) -> bool:
     return process.detection_cells(np.ones((1, occasions), np.int8)).sum() >= 2
 
 
+def _has_releases(process: Process, occasions: int) -> bool:
+    is_open = process.conditions_on_being_seen and len(process.visits_by_season(occasions)) > 1
+    return process.conditions_on_first_capture or is_open
+
+
+def _counts_with_a_season_of(visits: int) -> Callable[[Process, int], bool]:
+    return lambda process, occasions: (
+        process.conditions_on_being_seen and max(process.visits_by_season(occasions)) >= visits
+    )
+
+
 _CHECKS = {
     "history frequencies": _Check(
         discrepancies.history_frequencies,
@@ -67,7 +78,7 @@ _CHECKS = {
         "No sign of misfit in when released animals are next caught.",
         "Released animals are not next caught when the model predicts. Try effects of time, of time since "
         "first capture, or of trap response.",
-        suits=lambda process, occasions: process.conditions_on_first_capture,
+        suits=_has_releases,
         uniqueness=discrepancies.share_of_unique_recaptures,
         sparse="This check cannot tell: most recaptures are alone in their cell of the m-array, so it is no "
         "evidence for or against the model. Go by the other checks.",
@@ -94,6 +105,31 @@ _CHECKS = {
         needs_order=True,
         suits=_has_three_sure_looks,
     ),
+    "new animals by occasion": _Check(
+        discrepancies.new_by_occasion,
+        "No sign of misfit in how many animals are first caught on each occasion.",
+        "Unmarked animals do not turn up when the model predicts, and N rests on that. Look for an effect of "
+        "time, a response to capture, or arrivals that the model does not allow.",
+        needs_order=True,
+        suits=_counts_with_a_season_of(1),
+    ),
+    "behavioural response": _Check(
+        discrepancies.behavioural_response,
+        "No sign that a first capture changes later detection more than the model allows.",
+        "Animals are caught more, or less, after their first capture than the model predicts, which biases "
+        "N. Try caught_before in the formula for p. A trend in time looks much the same.",
+        needs_order=True,
+        suits=_counts_with_a_season_of(2),
+    ),
+    "closure": _Check(
+        discrepancies.closure,
+        "No sign that animals come or go while the population is taken to be closed.",
+        "Each animal's captures lie closer together than the model predicts, as when animals come or go "
+        "while the population is taken to be closed. Try an open model, or shorter seasons. A response to "
+        "capture can look the same.",
+        needs_order=True,
+        suits=_counts_with_a_season_of(3),
+    ),
 }
 
 
@@ -106,7 +142,7 @@ def goodness_of_fit(
     replicates that fit at least as badly (``p_value``), and a reading in plain words. A share below 0.05
     fails. A check that cannot tell with these data has neither passed nor failed: ``passed`` and
     ``conclusive`` are both false. Such checks are conservative, and passing them does not show that the
-    estimate is right.
+    estimate is right. For a model of abundance, each data set has as many animals as were caught.
     """
     if not isinstance(replicates, int | np.integer) or replicates < 20:
         raise DataError(f"replicates must be a whole number of at least 20, not {replicates!r}.")

@@ -24,7 +24,8 @@ def _states_known(specification: Specification, rows: np.ndarray) -> np.ndarray:
     process, y = specification.process, specification.histories[rows]
     known, lost = np.ones((len(rows), 1), bool), specification.data._losses()[rows, None]
     if lost.any():
-        known = ~(lost & (np.arange(y.shape[1]) > last_captures(y)[:, None]))
+        starts = np.cumsum([0, *process.visits_by_season(y.shape[1])[:-1]])
+        known = ~(lost & (starts > last_captures(y)[:, None]))
     for parameter in process.parameters:
         cells = _covariates_known(specification, rows, parameter.name)
         if parameter.steps:
@@ -43,12 +44,15 @@ def _quantiles(histogram: np.ndarray, levels: list[float]) -> np.ndarray:
 def latent_states(fit: xr.DataTree, *, prob: float = 0.95, model: pm.Model | None = None) -> xr.Dataset:
     """The posterior of the hidden states, for every unit in the data.
 
+    In a model of abundance these are the animals that were caught. ``estimates`` counts the others too.
+
     Returns
     -------
     Dataset
-        ``occupied`` or ``alive``: the probability for each unit, and for each occasion or season. It is NaN
-        before first capture, after a loss on capture, and where a covariate that it needs is missing.
-        ``n_occupied`` or ``n_alive``: draws of the number of such units, among those in the data. Each
+        ``occupied``, ``alive`` or ``present``: the probability for each unit, and each occasion or season.
+        It is NaN after a loss on capture and where a covariate that it needs is missing, and ``alive`` is
+        before first capture too.
+        ``n_occupied`` and so on: draws of the number of such units, among those in the data. Each
         draw follows every unit along one whole path, so changes between times have their true posterior.
         ``p``, ``p_lower``, ``p_upper``: the mean and interval of the unit's own detection probability,
         averaged over the occasions on which it was looked for.

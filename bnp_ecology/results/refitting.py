@@ -62,15 +62,15 @@ def sensitivity(
     cores: int | None = None,
     model: pm.Model | None = None,
 ) -> pd.DataFrame:
-    """Fits the model again under other priors, and tabulates ``phi`` or ``psi`` under each.
+    """Fits the model again under other priors, and tabulates ``phi``, ``psi`` or ``N`` under each.
 
     By default it changes, one at a time, the prior on ``alpha`` or on the spread of detection, the prior
     on ``p`` (the base measure), a floor on ``p``, the priors on coefficients, and those on the spreads of
     random effects. ``priors`` gives your own changes by name, as in
     ``{"floor": {"p": pm.Uniform.dist(0.02, 1)}}``. The first row is the fit itself.
 
-    ``most_moved`` names the probability, among all that the fit reports, that moves most for its uncertainty:
-    from ``moved_from`` to ``moved_to``. ``stable`` is False if that move is material.
+    ``most_moved`` names the probability or number of animals, among all that the fit reports, that moves most
+    for its uncertainty: from ``moved_from`` to ``moved_to``. ``stable`` is False if that move is material.
     """
     opened = OpenedFit(fit, model)
     specification = opened.posterior.specification

@@ -15,16 +15,21 @@ from bnp_ecology.sampling.diagnostics import summarise
 # A move is material beyond this share of the interval's width. An eighth is about half a standard deviation.
 _MATERIAL_SHARES = pd.Series({"median": 1 / 8, "lower": 1 / 4, "upper": 1 / 4})
 _SMALLEST_MATERIAL_MOVE = 0.01
+# For a number of animals, as a share of it. Nor is a move of one animal ever material.
+_SMALLEST_MATERIAL_SHARE = 0.02
 _MOST_CELLS = 200
 _SUFFIXES = {"median": "", "lower": ", lower limit", "upper": ", upper limit"}
 
 
 def real_estimates(posterior: Posterior) -> pd.DataFrame:
-    """The probabilities that a fit reports: means, derived ones, and those at the data's covariates."""
+    """A fit's counts, and then its probabilities: means, derived ones, and those at the data's covariates."""
     specification = posterior.specification
     means = [name for name, predictor in specification.predictors.items() if predictor.has_intercept]
     names = [*means, *specification.process.derived]
-    tables = [summarise(posterior.dataset, names)[_MATERIAL_SHARES.index]] if names else []
+    counts, others = (
+        summarise(posterior.dataset, each)[_MATERIAL_SHARES.index] for each in (specification.counted, names)
+    )
+    tables = [table for table in (counts, others) if len(table)]
     for name, parameter in specification.parameters.items():
         if parameter.prior.support == "real":
             continue
@@ -35,7 +40,9 @@ def real_estimates(posterior: Posterior) -> pd.DataFrame:
         labels = [f"{name}[{', '.join(entry)}]{at}" if entry else name + at for at, *entry in entries]
         numbers = summaries_at(posterior, name, cells, 0.95)[..., 1:]
         tables.append(pd.DataFrame(numbers.reshape(len(labels), -1), labels, _MATERIAL_SHARES.index))
-    return pd.concat(tables)
+    table = pd.concat(tables)
+    table.attrs["counts"] = len(counts)
+    return table
 
 
 def _some_cells(specification: Specification, predictor: Predictor) -> tuple[Cells, list[str]]:
@@ -60,9 +67,13 @@ def _some_cells(specification: Specification, predictor: Predictor) -> tuple[Cel
 
 def largest_shift(before: pd.DataFrame, after: pd.DataFrame) -> dict[str, Any]:
     """Of two tables of ``real_estimates``: what moves most for its uncertainty, and whether it matters."""
-    widths = (before["upper"] - before["lower"]).to_numpy()
-    allowed = np.maximum(np.outer(widths, _MATERIAL_SHARES), _SMALLEST_MATERIAL_MOVE)
-    moves = np.nan_to_num(np.abs(after.to_numpy() - before.to_numpy()) / allowed)
+    start, end = before.to_numpy(copy=True), after.to_numpy(copy=True)
+    smallest, counts = np.full(start.shape, _SMALLEST_MATERIAL_MOVE), slice(before.attrs.get("counts", 0))
+    # Counts are judged by their ratios, or a long upper tail would excuse any move of the median.
+    smallest[counts] = np.maximum(_SMALLEST_MATERIAL_SHARE, 1 / np.maximum(start[counts], 1))
+    start[counts], end[counts] = np.log1p(start[counts]), np.log1p(end[counts])
+    widths = start[:, before.columns.get_loc("upper")] - start[:, before.columns.get_loc("lower")]
+    moves = np.nan_to_num(np.abs(end - start) / np.maximum(np.outer(widths, _MATERIAL_SHARES), smallest))
     row, column = divmod(int(moves.argmax()), moves.shape[1])
     if not moves.any():
         return {"stable": True, "most_moved": "", "moved_from": np.nan, "moved_to": np.nan}

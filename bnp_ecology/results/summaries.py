@@ -33,7 +33,7 @@ def headline_estimate(posterior: Posterior) -> dict[str, float]:
 
 
 def n_groups(fit: xr.DataTree, *, model: pm.Model | None = None) -> pd.Series:
-    """The posterior probability of each number of groups that hold at least one unit."""
+    """The posterior probability of each number of groups that hold at least one unit of the data."""
     return group_count_shares(Posterior.of(fit, model))
 
 

@@ -12,9 +12,33 @@ _NEARLY_INVISIBLE = 0.2
 # Such groups set the upper limit if, without them, it would fall by this share of the interval's width.
 _NOTABLE_FALL = 0.25
 _NOTABLE_SHARE = 0.05
+# Falling catches have not limited N if its upper limit is this many times its median.
+_UNLIMITED = 3
 
 
-def _sparse_data(specification: Specification) -> str | None:
+def _few_recaptures(posterior: Posterior) -> str | None:
+    specification = posterior.specification
+    data, process = specification.data, specification.process
+    if "p" in specification.fixed:
+        return None
+    recaptured = int(data.counts[(data.histories > 0).sum(axis=1) > 1].sum())
+    is_few = recaptured < _FEWEST_INFORMATIVE_UNITS
+    # Where the catch is removed, or a first capture changes detection, it is depletion that tells of N.
+    if is_few and 2 * data.counts[data._losses()].sum() <= specification.n_units:
+        if not recaptured:
+            return f"No {data.unit_noun} was ever recaptured"
+        return f"Only {plural(recaptured, data.unit_noun)} {'was' if recaptured == 1 else 'were'} recaptured"
+    if is_few or process.has_lasting_response:
+        median, upper = np.quantile(posterior.headline(), [0.5, 0.975])
+        if upper > _UNLIMITED * median and not _invisible_groups(posterior):
+            return "The first captures do not fall off clearly enough to show how many are left"
+    return None
+
+
+def _sparse_data(posterior: Posterior) -> str | None:
+    specification = posterior.specification
+    if specification.process.conditions_on_being_seen:
+        return _few_recaptures(posterior)
     pool, noun = specification.pool, specification.data.unit_noun
     y = specification.histories[pool.examples]
     looks = specification.process.detection_cells(y)
@@ -44,10 +68,16 @@ def _no_misses(specification: Specification) -> str | None:
 def _invisible_groups(posterior: Posterior) -> str | None:
     specification = posterior.specification
     pool, name, noun = specification.pool, specification.process.headline, specification.data.unit_noun
-    looks = specification.process.detection_cells(specification.histories[pool.examples]).sum(axis=1)
-    floor = 1 - (1 - _NEARLY_INVISIBLE) ** (1 / np.average(looks, weights=pool.counts))
     posterior = posterior.thinned(4000)
     p, weights = posterior.groups_at_average()
+    if not specification.process.conditions_on_being_seen:
+        looks = specification.process.detection_cells(specification.histories[pool.examples]).sum(axis=1)
+    elif p.shape[1] > 1:
+        looks = specification.process.chances(specification.surveys[pool.examples])
+    else:
+        # With one p, the recaptures tell of it however low it is.
+        return None
+    floor = 1 - (1 - _NEARLY_INVISIBLE) ** (1 / np.average(looks, weights=pool.counts))
     hidden, draws = np.einsum("dg,dg->d", weights, p < floor), posterior.headline().values.ravel()
     lower, upper = np.quantile(draws, [0.025, 0.975])
     without = draws[hidden < _NOTABLE_SHARE]
@@ -82,7 +112,7 @@ def needs_a_bound(posterior: Posterior) -> bool:
     """Whether the prior decides the upper limit, of a headline that has a bounded estimate."""
     specification = posterior.specification
     return specification.process.counts_the_unseen and bool(
-        _sparse_data(specification) or (not _no_misses(specification) and _invisible_groups(posterior))
+        _sparse_data(posterior) or (not _no_misses(specification) and _invisible_groups(posterior))
     )
 
 
@@ -90,7 +120,7 @@ def cautions_about(posterior: Posterior) -> list[str]:
     specification = posterior.specification
     if specification.process.headline in specification.fixed:
         return []
-    if reason := _sparse_data(specification):
+    if reason := _sparse_data(posterior):
         return [
             f"{reason}, so the prior decides {specification.process.headline}. "
             "Report it only with a prior that you can defend." + _what_can_be_vouched_for(specification)
