@@ -34,7 +34,7 @@ class Counts:
             for name in names:
                 if not isinstance(name, str) or name not in data.covariates:
                     known, noun = ", ".join(map(str, data.covariates)) or "none", data.unit_noun
-                    return f"by= takes covariates of the {noun}s, not {name!r}. The data have {known}."
+                    return f"by= takes covariates of the {noun}s ({known}), not {name!r}."
         first, *others = (Strata.by(each.data, names) for each in self._average.specifications)
         if len(first.table) > _MOST_GROUPS:
             return (
