@@ -24,7 +24,13 @@ _SUPPORTS: dict[str, Support] = {
     "dirichlet": "simplex",
     "lkj": "correlation",
 }
-_TITLES = {"halfnormal": "HalfNormal", "student": "StudentT", "halfstudent": "HalfStudentT", "lkj": "LKJ"}
+_TITLES = {
+    "halfnormal": "HalfNormal",
+    "student": "StudentT",
+    "halfstudent": "HalfStudentT",
+    "lognormal": "LogNormal",
+    "lkj": "LKJ",
+}
 
 
 @dataclass(frozen=True)
@@ -32,9 +38,9 @@ class Prior:
     """A family and its numbers.
 
     beta (a, b, lower, upper), gamma (shape, rate), normal (mean, sd), student (nu, mean, sd), halfnormal
-    (sd), halfstudent (nu, sd), dirichlet (concentration), lkj (eta), fixed (value), whitened (the default
-    for coefficients, or a multiple of it), or custom, which holds the user's own PyMC distribution. For a
-    vector, a number may be a tuple with a value for each entry.
+    (sd), halfstudent (nu, sd), lognormal (mean, sd), dirichlet (concentration), lkj (eta), fixed (value),
+    whitened (the default for coefficients, or a multiple of it), or custom, which holds the user's own PyMC
+    distribution. For a vector, a number may be a tuple with a value for each entry.
     """
 
     family: str
@@ -70,7 +76,7 @@ class Prior:
         """With its scale multiplied. One that has no scale stays as it is."""
         if self.family == "whitened":
             return Prior("whitened", (factor * math.prod(self.numbers),))
-        if self.family not in ("normal", "student", "halfnormal", "halfstudent", "gamma"):
+        if self.family not in ("normal", "student", "halfnormal", "halfstudent", "gamma", "lognormal"):
             return self
         scale = np.multiply(self.numbers[-1], 1 / factor if self.family == "gamma" else factor).tolist()
         return Prior(self.family, (*self.numbers[:-1], tuple(scale) if isinstance(scale, list) else scale))
@@ -99,6 +105,8 @@ class Prior:
                 return pm.Gamma.dist(form, rate, shape=shape)
             case "normal", (mean, sd):
                 return pm.Normal.dist(mean, sd, shape=shape)
+            case "lognormal", (mean, sd):
+                return pm.LogNormal.dist(mean, sd, shape=shape)
             case "halfnormal", (sd,):
                 return pm.HalfNormal.dist(sd, shape=shape)
             case "student", (nu, mean, sd):

@@ -15,7 +15,7 @@ from bnp_ecology.errors import DataError
 from bnp_ecology.priors import Prior, Support
 
 _BOUNDS = {"probability": (0, 1), "positive": (0, np.inf), "real": (-np.inf, np.inf), "simplex": (0, 1)}
-_KINDS = ("uniform", "beta", "dirichlet", "gamma", "exponential", "normal", "t", "cauchy")
+_KINDS = ("uniform", "beta", "dirichlet", "gamma", "exponential", "normal", "lognormal", "t", "cauchy")
 _KINDS_FOLDED = ("halfnormal", "halfstudentt", "halfcauchy")
 # A truncated Beta is drawn by rejection, which needs this much of its mass to be kept.
 _LEAST_KEPT_MASS = 0.01
@@ -153,8 +153,8 @@ def _scalar_prior(kind: str, truncated: bool, numbers: list[float]) -> Prior | N
             return Prior("gamma", (shape, 1 / scale))
         case "exponential", False, [scale] if scale > 0:
             return Prior("gamma", (1.0, 1 / scale))
-        case "normal", False, [mean, sd] if sd > 0:
-            return Prior("normal", (mean, sd))
+        case "normal" | "lognormal", False, [mean, sd] if sd > 0:
+            return Prior(kind, (mean, sd))
         case "halfnormal", False, [0, sd] if sd > 0:
             return Prior("halfnormal", (sd,))
         case "t", False, [nu, mean, sd] if min(nu, sd) > 0:
