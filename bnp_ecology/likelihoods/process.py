@@ -73,6 +73,7 @@ class Process(HiddenChain):
     latent: ClassVar[tuple[str, tuple[str, ...]]] = ("occupied", ())
     detection_dims: ClassVar[tuple[str, ...]] = ()  # what p varies by within a group, besides covariates
     detection_offset: ClassVar[str] = ""  # the parameter that gives each of those a level of its own
+    varies_by: ClassVar[str] = ""  # a factor by which every coefficient varies about a mean, as species do
     derived: ClassVar[dict[str, Derived]] = {}
     axis_labels: ClassVar[dict[str, str]] = {}  # where a parameter's name is not enough for a figure
     references: ClassVar[tuple[Reference, ...]] = ()  # whom a report's methods cite for it

@@ -23,6 +23,7 @@ def chosen_priors(specification: Specification) -> dict[str, Prior]:
     chosen |= {name: priors[name] for name in specification.form.priors}
     for predictor in predictors.values():
         effects = {f"{term}_standardised" for grouping in predictor.groupings for term in grouping.terms}
+        effects |= {smooth.standardised for smooth in predictor.smooths}
         chosen |= {
             name: prior for name, prior in predictor.free_priors(priors).items() if name not in effects
         }

@@ -42,7 +42,9 @@ class Verdict:
         if posterior is None:
             return cls(reported, mixed, problems)
         problems += diagnostics.mixture_problems(posterior, _sampler(fit))
-        return cls(reported, mixed, list(dict.fromkeys(problems)), cautions_about(posterior))
+        smooths = (smooth for each in posterior.specification.predictors.values() for smooth in each.smooths)
+        coarse = [caution for smooth in smooths for caution in smooth.coarseness(posterior.values)]
+        return cls(reported, mixed, list(dict.fromkeys(problems)), cautions_about(posterior) + coarse)
 
     @classmethod
     def of(

@@ -16,6 +16,7 @@ from bnp_ecology.likelihoods.parameters import FREE, Parameter
 from bnp_ecology.likelihoods.process import RESPONSES, Process
 from bnp_ecology.models.formulas import checks
 from bnp_ecology.models.formulas.arithmetic import Expression
+from bnp_ecology.models.formulas.communities import varying_by
 from bnp_ecology.models.formulas.covariates import Variable, along_entries, lookup
 from bnp_ecology.models.formulas.entries import Entries
 from bnp_ecology.models.formulas.evaluation import Evaluator
@@ -49,9 +50,9 @@ class Design:
         columns = [*data.covariates, *data.visit_covariates]
         dims = process.detection_dims if parameter.name == "p" else parameter.dims
         visible = [dim for dim in dims if dim not in columns and not self.as_released]
-        self.syntax = syntax = parse(
-            text, parameter.name, columns, [dim for dim in dims[:1] if dim in visible]
-        )
+        syntax = parse(text, parameter.name, columns, [dim for dim in dims[:1] if dim in visible])
+        self.varies_by = process.varies_by
+        self.syntax = syntax = varying_by(self.varies_by, syntax, data)
         named = dict.fromkeys([*syntax.variables, *syntax.groupings, *syntax.conditions])
         along = along_entries(named, data, process, parameter)
         names = [name for name in named if name not in (*visible, *along)]
@@ -120,6 +121,9 @@ class Design:
         self.model_spec, self.matrix = self.fixed
         self.varying = [self._learn(term.varying, repeats) for term in self.syntax.random]
         self.offsets = [self._learn(offset, repeats) for offset in self.syntax.offsets]
+        self.coordinates = [
+            [self._learn(each, repeats) for each in term.coordinates] for term in syntax.smooths
+        ]
         for offset in self.offsets:
             if offset.model_spec.factor_contrasts or offset.matrix.shape[1] != 1:
                 raise DataError(

@@ -188,8 +188,8 @@ FUNCTIONS: dict[str, Function] = {
 FUNCTIONS |= {f"np.{_NUMPY_NAMES.get(name, name)}": FUNCTIONS[name] for name in (*_IN_NUMPY, *_NUMPY_NAMES)}
 MAKE_FACTORS = ("C", "factor", "as.factor", "as.character", "relevel")
 _INSTEAD = {
-    "s": "For a smooth curve write ns(x, df=4).",
-    "te": "For a smooth surface write ns(x, df=3) * ns(z, df=3).",
+    "s": "For a smooth curve write gp(x), or ns(x, df=4).",
+    "te": "For a smooth surface write gp(x, y), or ns(x, df=3) * ns(z, df=3).",
     "interaction": "Write a:b.",
     "ordered": "For polynomial contrasts write C(x, contr.poly).",
     "is.na": "Every cell in the likelihood needs a value.",

@@ -1,5 +1,6 @@
 """The linear predictor of one parameter: its variables, their priors, and its value."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -13,8 +14,9 @@ from bnp_ecology.heterogeneity.form import Values
 from bnp_ecology.likelihoods.parameters import FREE
 from bnp_ecology.models.formulas.averaging import mean_probability
 from bnp_ecology.models.formulas.design import Block, Design
-from bnp_ecology.models.formulas.grouping import groupings_of
+from bnp_ecology.models.formulas.grouping import Grouping, groupings_of
 from bnp_ecology.models.formulas.new_rows import checked_rows
+from bnp_ecology.models.formulas.smooths import Places, Smooth, smooths_of
 from bnp_ecology.models.formulas.whitening import whiten
 from bnp_ecology.numerics.arrays import Array, expit, is_symbolic, logit, namespace
 from bnp_ecology.priors import STANDARD_NORMAL, Prior
@@ -31,6 +33,7 @@ class Cells(NamedTuple):
     codes: list[np.ndarray]  # (...) for each grouping
     values: list[np.ndarray]  # (..., its term) for each grouping
     fixed: np.ndarray | None  # (...): where the formula fixes cells, their values, and FREE in the others
+    places: list[Places]  # for each Gaussian process
 
     def at(self, index: np.ndarray | slice) -> "Cells":
         return Cells(
@@ -39,6 +42,7 @@ class Cells(NamedTuple):
             [codes[index] for codes in self.codes],
             [values[index] for values in self.values],
             None if self.fixed is None else self.fixed[index],
+            [places.at(index) for places in self.places],
         )
 
 
@@ -67,7 +71,7 @@ class Predictor:
         self.columns = columns if self.has_intercept else columns[1:]
         self.terms = [names[column] for column in self.columns]
         self.mean, self.basis = whitening.mean[self.columns], whitening.basis[self.columns]
-        blocks = (design.fixed, *design.varying, *design.offsets)
+        blocks = (design.fixed, *design.varying, *design.offsets, *itertools.chain(*design.coordinates))
         known = np.all([np.isfinite(block.matrix).all(axis=1) for block in blocks], axis=0)
         self.known = known.reshape(design.entries.size, -1).all(axis=0)
         self.matrix = np.where(known[:, None], matrix[:, self.columns], self.mean)
@@ -80,7 +84,8 @@ class Predictor:
             if design.is_constrained(term)
             for column in range(span.start, span.stop)
         }
-        self.groupings = groupings_of(design)
+        self.groupings, self.smooths = groupings_of(design), smooths_of(design)
+        self._effects: list[Grouping | Smooth] = [*self.groupings, *self.smooths]
         self.cautions = [
             f"In the formula for {self.name}, {names[column]} is collinear with the terms before it, "
             f"and was left out."
@@ -93,7 +98,7 @@ class Predictor:
             for column in whitening.nearly_aliased
             if self._is_new_variable(column)
         ]
-        self.cautions += [caution for grouping in self.groupings for caution in grouping.cautions]
+        self.cautions += [caution for each in self._effects for caution in each.cautions]
 
     def _means_by_entry(self) -> np.ndarray:
         """(entry, column): how far each entry's mean is from that of all, if it has a level of its own."""
@@ -138,7 +143,7 @@ class Predictor:
         design = self.design
         return not (
             self.terms
-            or self.groupings
+            or self._effects
             or design.offsets
             or design.has_fixed
             or (self.is_centred and self.parameter.tied)
@@ -147,7 +152,7 @@ class Predictor:
     @property
     def is_constant(self) -> bool:
         design = self.design
-        return self.terms == ["Intercept"] and not (self.groupings or design.offsets or design.has_fixed)
+        return self.terms == ["Intercept"] and not (self._effects or design.offsets or design.has_fixed)
 
     @property
     def by_row(self) -> bool:
@@ -160,13 +165,13 @@ class Predictor:
     @property
     def priors(self) -> dict[str, Prior]:
         priors = {f"{self.name}_coef": WHITENED} if self.terms else {}
-        return priors | {name: prior for g in self.groupings for name, prior in g.priors.items()}
+        return priors | {name: prior for g in self._effects for name, prior in g.priors.items()}
 
     @property
     def meanings(self) -> dict[str, str]:
         effects = f"the effects on the log-odds of {self.name}, for one unit of each covariate"
         return {f"{self.name}_coef": effects} | {
-            name: meaning for g in self.groupings for name, meaning in g.meanings.items()
+            name: meaning for g in self._effects for name, meaning in g.meanings.items()
         }
 
     @property
@@ -174,7 +179,7 @@ class Predictor:
         return {
             f"{self.name}_term": self.terms,
             f"{self.name}_direction": list(range(1, self.basis.shape[1] + 1)),
-        } | {dim: labels for g in self.groupings for dim, labels in g.coords.items()}
+        } | {dim: labels for g in self._effects for dim, labels in g.coords.items()}
 
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
@@ -182,7 +187,7 @@ class Predictor:
             f"{self.name}_coef": (f"{self.name}_term",),
             f"{self.name}_standardised": (f"{self.name}_direction",),
             f"{self.name}_centre": () if self.parameter.tied else self.parameter.dims,
-        } | {name: dims for g in self.groupings for name, dims in g.dims.items()}
+        } | {name: dims for g in self._effects for name, dims in g.dims.items()}
 
     def adopt(self, priors: Mapping[str, Prior]) -> None:
         """A multiple of the default prior stretches the basis, so that its coordinates stay standard."""
@@ -199,8 +204,8 @@ class Predictor:
             free[f"{name}_standardised"] = STANDARD_NORMAL
         if not whitened:
             free[f"{name}_coef"] = priors[f"{name}_coef"]
-        for grouping in self.groupings:
-            free |= grouping.free_priors(priors)
+        for each in self._effects:
+            free |= each.free_priors(priors)
         return free
 
     def declare(self, priors: Mapping[str, Prior]) -> dict[str, Array]:
@@ -218,7 +223,7 @@ class Predictor:
     def derived(self, values: Values) -> dict[str, Array]:
         """The coefficients on the scale given, the random effects, and the mean over all units."""
         name = self.name
-        found = {key: value for g in self.groupings for key, value in g.derived(values).items()}
+        found = {key: value for g in self._effects for key, value in g.derived(values).items()}
         if self.terms and f"{name}_coef" not in values:
             slopes = (
                 values[f"{name}_standardised"] @ self.basis.T
@@ -236,7 +241,7 @@ class Predictor:
     def _mean_over_data(self, values: Values) -> Array:
         used = np.flatnonzero(self.design.weights)
         cells, weights = self.cells(used), self.design.weights[used]
-        if self.design.entries.shape or self.design.has_fixed:
+        if self.design.entries.shape or self.design.has_fixed or self.smooths:
             size = len(used) if is_symbolic(*values.values()) else _CELLS_AT_ONCE
             parts = [slice(start, start + size) for start in range(0, len(used), size)]
             return sum(self._weighted_sum(values, cells.at(part), weights[part]) for part in parts)
@@ -269,9 +274,11 @@ class Predictor:
     def cells(self, index: np.ndarray) -> Cells:
         design = self.design
         codes, values = [g.codes for g in self.groupings], [g.values for g in self.groupings]
-        every = Cells(
-            self.matrix, self.offset, codes, values, design.fixed_values if design.has_fixed else None
+        fixed, places = (
+            design.fixed_values if design.has_fixed else None,
+            [each.places for each in self.smooths],
         )
+        every = Cells(self.matrix, self.offset, codes, values, fixed, places)
         return every.at(design.entries.index(index, len(design.frame)))
 
     def cells_of(self, rows: pd.DataFrame) -> Cells:
@@ -295,6 +302,10 @@ class Predictor:
             [grouping.codes_of(frame) for grouping in self.groupings],
             [matrix_for(block) for block in design.varying],
             fixed if design.has_fixed else None,
+            [
+                smooth.places_of(np.hstack([matrix_for(block) for block in blocks]), free)
+                for smooth, blocks in zip(self.smooths, design.coordinates, strict=True)
+            ],
         )
         return (
             cells.at(design.entries.index(np.arange(len(rows)), len(rows))) if design.entries.shape else cells
@@ -308,6 +319,7 @@ class Predictor:
             parts.append(values[f"{self.name}_coef"] @ matrix.reshape(-1, len(self.terms)).T)
         for grouping, codes, covariates in zip(self.groupings, cells.codes, cells.values, strict=True):
             parts += grouping.shifts(values, codes.ravel(), covariates.reshape(codes.size, -1), rng)
+        parts += [each.shift(values, places) for each, places in zip(self.smooths, cells.places, strict=True)]
         if self.design.offsets:
             parts.append(cells.offset.ravel() - (0 if self.has_intercept else self.offset_mean))
         total = sum(parts[1:], parts[0]) if parts else cells.offset.ravel()

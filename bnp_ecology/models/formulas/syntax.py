@@ -1,4 +1,4 @@
-"""Sorts a formula's terms into fixed ones, random ones, offsets and cells held at a value."""
+"""Sorts a formula's terms into fixed, random and smooth ones, offsets, and cells held at a value."""
 
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from bnp_ecology.models.formulas.released import is_released
 
 _LONGEST, _HIGHEST_ORDER, _HIGHEST_POWER = 2000, 3, 100
 _BARS = ("|", "||")
+_SMOOTH_OPTIONS = ("k", "nu", "margin", "degrees")
 
 
 class RandomTerm(NamedTuple):
@@ -32,15 +33,25 @@ class Held(NamedTuple):
     condition: Expression
 
 
+class SmoothTerm(NamedTuple):
+    """``gp(x, y, ...)``."""
+
+    text: str
+    coordinates: tuple[SimpleFormula, ...]
+    labels: tuple[str, ...]
+    options: dict[str, Any]
+
+
 class Syntax(NamedTuple):
     fixed: SimpleFormula
     random: tuple[RandomTerm, ...]
     offsets: tuple[SimpleFormula, ...]
-    variables: tuple[str, ...]  # the covariates of all three
+    variables: tuple[str, ...]  # the covariates of all its terms
     expressions: dict[str, Expression]  # of each factor of their terms, by its label
     doubts: tuple[str, ...]
     held: tuple[Held, ...]
     tied: bool  # whether it takes away the states' own levels, with "- state"
+    smooths: tuple[SmoothTerm, ...]
 
     @property
     def conditions(self) -> tuple[str, ...]:
@@ -73,9 +84,10 @@ def _calls(node: Node, *functions: str) -> bool:
 
 
 def _special_part(node: Node) -> Node | None:
-    """The first random term, offset or fixed() within, which formulaic does not know."""
+    """The first random term, offset, gp() or fixed() within, which formulaic does not know."""
     return next(
-        (part for part in node.walk() if part.operator in _BARS or _calls(part, "offset", "fixed")), None
+        (part for part in node.walk() if part.operator in _BARS or _calls(part, "offset", "fixed", "gp")),
+        None,
     )
 
 
@@ -97,7 +109,7 @@ def _summands(node: Node) -> list[tuple[str, Node]]:
 
 def _check_ordinary(node: Node) -> None:
     if special := _special_part(node):
-        if _calls(special, "fixed"):
+        if _calls(special, "fixed", "gp"):
             raise _Unsupported(f"has {special.text} where it is not supported. Add it as a term of its own.")
         if _calls(special, "offset"):
             raise _Unsupported(
@@ -237,6 +249,22 @@ def _offset(node: Node, reader: _Reader) -> SimpleFormula:
     return reader.formula(f"0 + {reader.stand_in(expression)}")
 
 
+def _smooth(node: Node, reader: _Reader) -> SmoothTerm:
+    call = read_expression(node.text, reader.columns)
+    labels, options = tuple(part.label for part in call.operands), dict(call.keywords)
+    if not 1 <= len(set(labels)) == len(labels) <= 2 or not all(part.variables for part in call.operands):
+        raise _Unsupported(
+            f"has {node.text}, but gp() takes one covariate, or the two coordinates of a place."
+        )
+    if set(options) - set(_SMOOTH_OPTIONS) or any(value.kind != "constant" for value in options.values()):
+        raise _Unsupported(
+            f"has {node.text}, but the options of gp() are {', '.join(_SMOOTH_OPTIONS)}, each one value, "
+            "as in gp(x, y, k=800)."
+        )
+    coordinates = tuple(reader.formula(f"0 + {reader.stand_in(part)}") for part in call.operands)
+    return SmoothTerm(node.text, coordinates, labels, {name: value.value for name, value in options.items()})
+
+
 def _held(node: Node, reader: _Reader) -> Held:
     call = read_expression(node.text, reader.columns)
     if len(call.operands) != 2 or call.keywords or not call.operands[1].variables:
@@ -256,6 +284,7 @@ def _sorted_terms(text: str, reader: _Reader) -> Syntax:
     offsets: list[SimpleFormula] = []
     intercepts: set[str] = set()
     held: list[Held] = []
+    smooths: list[SmoothTerm] = []
     tied = False
     for sign, term in _summands(tree(text)) if text.strip() else ():
         if sign == "+" and term.token.kind == "open" and term.operands[0].operator in _BARS:
@@ -270,6 +299,10 @@ def _sorted_terms(text: str, reader: _Reader) -> Syntax:
             random += _random_terms(bar, reader)
         elif sign == "+" and _calls(term, "fixed"):
             held.append(_held(term, reader))
+        elif sign == "+" and _calls(term, "gp"):
+            smooths.append(_smooth(term, reader))
+            if len({frozenset(each.labels) for each in smooths}) < len(smooths):
+                raise _Unsupported(f"has {term.text} twice.")
         elif sign == "+" and _calls(term, "offset"):
             if (offset := _offset(term, reader)) in offsets:
                 raise _Unsupported(f"has {term.text} twice.")
@@ -285,6 +318,7 @@ def _sorted_terms(text: str, reader: _Reader) -> Syntax:
             fixed.append(f"{sign} {reader.written(term)}")
     formula = reader.formula(" ".join(fixed).removeprefix("+ ") or "1")
     parts = (formula, *(term.varying for term in random), *offsets)
+    parts += tuple(coordinate for term in smooths for coordinate in term.coordinates)
     factors = (factor for part in parts for term in part for factor in term.factors)
     expressions = {f.expr: reader.expressions[f.expr] for f in factors if f.eval_method.value == "lookup"}
     variables = dict.fromkeys(name for found in expressions.values() for name in found.variables)
@@ -297,6 +331,7 @@ def _sorted_terms(text: str, reader: _Reader) -> Syntax:
         tuple(reader.doubts),
         tuple(held),
         tied,
+        tuple(smooths),
     )
 
 
