@@ -93,6 +93,8 @@ def likelihoods(chain, values):
             "finite:3:estimated",
             {"psi": "~ x", "colonisation": "~ g", "extinction": "~ (1 | g)", "p": "~ season"},
         ),
+        ("occupancy", "finite:3:estimated", {"psi": "~ gp(x, height, k=20)", "p": "~ w + gp(x, nu=2.5)"}),
+        ("cjs", "homogeneous", {"phi": "~ gp(x, k=8) + gp(x, height) + (1 | g)", "p": "~ gp(x, w)"}),
         ("multistate", "finite:3:estimated", {"phi": "~ x + (1 | g)", "movement": "~ w", "p": "~ x"}),
     ],
     ids=str,
@@ -159,7 +161,7 @@ PRIORS = [
 
 @pytest.mark.parametrize("priors", PRIORS)
 def test_the_force_of_the_prior_is_that_of_the_pymc_model(priors):
-    formulas = {"psi": "~ x + offset(height) + (1 + x + height | g)", "p": "~ w + (1 | h)"}
+    formulas = {"psi": "~ x + offset(height) + (1 + x + height | g)", "p": "~ w + (1 | h) + gp(x, k=8)"}
     model, chain = built("occupancy", "homogeneous", priors=priors, **formulas)
     rng, layout, start = np.random.default_rng(1), chain.problem.layout, model.initial_point()
     theta, direction = layout.start(rng), rng.normal(size=layout.size)
@@ -190,6 +192,7 @@ CROSSED = {
     "p": "~ (1 | g)",
     "priors": {"phi_g_effect_sd": pm.Exponential.dist(1)},
 }
+SMOOTH = {"psi": "~ height + gp(x, height, k=8)", "p": "~ gp(x, k=4)"}
 BOUNDED = {
     "psi": "~ x",
     "colonisation": "~ x",
@@ -203,6 +206,7 @@ BOUNDED = {
         *(("occupancy", "dp", SLOPES, move) for move in ("hamiltonian", "recentre", "respread", "ridge")),
         *(("occupancy", "dp", NESTED, move) for move in ("hamiltonian", "recentre")),
         *(("cjs", "logit-normal", CROSSED, move) for move in ("hamiltonian", "recentre", "respread")),
+        *(("occupancy", "dp", SMOOTH, move) for move in ("hamiltonian", "ridge")),
         *(("dynamic", "dp", BOUNDED, move) for move in ("hamiltonian", "ridge")),
     ],
     ids=lambda value: "" if isinstance(value, dict) else value,

@@ -35,6 +35,11 @@ def first_tuning(problem: Problem) -> Tuning:
         information[group.start : group.start + np.size(by_level)] = _INFORMATION_OF_A_UNIT * np.ravel(
             by_level
         )
+    for surface in layout.surfaces:
+        functions, codes = surface.smooth.places
+        shares = np.bincount(codes, problem.specification.predictors[surface.parameter].design.free_weights)
+        squares = np.einsum("p,pf,pf->f", shares, functions, functions)
+        information[surface.span] = _INFORMATION_OF_A_UNIT * problem.specification.n_units * squares
     scale = 1 / np.sqrt(1 + _INFORMATION_OF_A_UNIT * problem.specification.n_units)
     return Tuning(
         plan=problem.plan.copy(),
@@ -149,3 +154,10 @@ def _fit_information(problem: Problem, tuning: Tuning, theta: np.ndarray, forces
             tuning.information[span] = (
                 np.maximum(precision - 1, 0) / np.exp(2 * theta[..., group.spreads + k]).mean()
             )
+    for surface in problem.layout.surfaces:
+        sds = surface.smooth.basis.sds(*np.exp([theta[..., surface.spread], theta[..., surface.spread + 1]]))
+        precision = np.mean(forces[..., 1:][..., surface.span] ** 2, axis=(0, 1))
+        # The functions are about equally well measured, and most have too little variance to show it.
+        expected = np.mean(sds**2, axis=(0, 1)) * tuning.information[surface.span]
+        weights = expected / (1 + expected) ** 2
+        tuning.information[surface.span] *= np.clip(weights @ (precision - 1) / (weights @ expected), 0.1, 10)

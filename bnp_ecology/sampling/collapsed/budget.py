@@ -13,7 +13,16 @@ from bnp_ecology.numerics.lanes import LANES
 from bnp_ecology.sampling.autocorrelation import effective_draws
 from bnp_ecology.sampling.collapsed.hamiltonian import MOST_LEAPFROGS, SHORTEST_SHARE
 from bnp_ecology.sampling.collapsed.problem import Problem
-from bnp_ecology.sampling.collapsed.state import ATOM_MOVES, FOLLOW, LEAP, RENEW, SPLIT, Trace, Tuning
+from bnp_ecology.sampling.collapsed.state import (
+    ATOM_MOVES,
+    FOLLOW,
+    LEAP,
+    RENEW,
+    SPLIT,
+    SURFACE,
+    Trace,
+    Tuning,
+)
 
 # A processor does roughly this many in a second.
 SECOND = 3e9
@@ -46,7 +55,8 @@ def typical_atoms(problem: Problem) -> int:
 def work_of(problem: Problem, tuning: Tuning) -> Work:
     plan, target, columns, settings = tuning.plan, problem.target, problem.columns, problem.settings
     atoms = typical_atoms(problem)
-    blocks, sizes = len(target.counts) / LANES, target.strips["size"]
+    blocks, strips = len(target.counts) / LANES, target.strips
+    sizes = strips["size"] * np.where(strips["kind"] == SURFACE, strips["runs"] / (2 * LANES), 1)
     column, test = problem.column_cost + _OVERHEAD, blocks * (30 + 10 * columns.parts) + 2 * _OVERHEAD
     outer, every = (
         2.0 * part.sum() + 30 * len(part) + _OVERHEAD for part in (sizes[: settings["outer_strips"]], sizes)

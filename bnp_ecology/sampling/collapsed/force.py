@@ -6,6 +6,7 @@ data, and the centred form for one with many.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from bnp_ecology.sampling.collapsed.densities import density, link
 from bnp_ecology.sampling.collapsed.metropolis import propose_atoms
 from bnp_ecology.sampling.collapsed.regression import levels_of, partial_position, predict, pull_back_strips
 from bnp_ecology.sampling.collapsed.state import Flight, Scratch, State, Target, Tuning
+from bnp_ecology.sampling.collapsed.surfaces import by_log_range, fill_sds
 from bnp_ecology.sampling.collapsed.surrogate import place_nodes
 
 _NUDGE = 1e-4
@@ -33,8 +35,13 @@ def fill_narrowing(target: Target, theta: np.ndarray, power: float, tuning: Tuni
                 flight.narrowing[levels_of(group, term)],
                 tuning.information[levels_of(group, term)],
             )
-            for level in range(group.levels):
-                narrowing[level] = 1 / math.sqrt(1 + variance * information[level])
+            if group.frequencies >= 0:
+                fill_sds(target, group, theta, narrowing)
+                for level in range(group.levels):
+                    narrowing[level] = 1 / math.sqrt(1 + power * narrowing[level] ** 2 * information[level])
+            else:
+                for level in range(group.levels):
+                    narrowing[level] = 1 / math.sqrt(1 + variance * information[level])
 
 
 @inlined
@@ -78,11 +85,31 @@ def _through_nodes(target: Target, state: State, scratch: Scratch, tuning: Tunin
         scratch.numbers[j] -= _NUDGE
 
 
+@helper
+def _through_weights(target: Target, group: Any, scratch: Scratch, flight: Flight) -> None:
+    """Of a Gaussian process, each of whose weights has an SD of its own."""
+    span, by_theta = levels_of(group, 0), flight.force[1:]
+    standard, narrowing, by_position = scratch.theta[span], flight.narrowing[span], by_theta[span]
+    by_weights, by_log_sds, total = flight.by_numbers[span], scratch.standardised[span], 0.0
+    fill_sds(target, group, scratch.theta, by_log_sds)
+    for j in range(group.levels):
+        from_data = by_weights[j] * by_log_sds[j]
+        by_standard = from_data - standard[j]
+        by_position[j] = by_standard * narrowing[j]
+        by_log_sds[j] = from_data * standard[j] - (by_standard * standard[j] + 1) * (1 - narrowing[j] ** 2)
+        total += by_log_sds[j]
+    by_theta[group.spreads] += total
+    by_theta[group.partials] += by_log_range(target, group, scratch.theta, by_log_sds)
+
+
 @inlined
 def _through_effects(target: Target, scratch: Scratch, flight: Flight) -> None:
     theta, by_theta = scratch.theta, flight.force[1:]
     for i in range(len(target.groups)):
         group, factor = target.groups[i], scratch.factors[i]
+        if group.frequencies >= 0:
+            _through_weights(target, group, scratch, flight)
+            continue
         for term in range(group.terms):
             add_multiple(by_theta[levels_of(group, term)], -1.0, theta[levels_of(group, term)])
             by_effects, later = flight.by_numbers[levels_of(group, term)], 0.0

@@ -79,6 +79,9 @@ def respread(
     )
     for i in range(len(target.groups)):
         group, factor = target.groups[i], scratch.factors[i]
+        # The data say little of most weights of a Gaussian process, which would hold its SD in place.
+        if group.frequencies >= 0:
+            continue
         terms, current = group.terms, 0.0
         fill_factor(group, theta, factor)
         for one in range(terms):

@@ -11,6 +11,7 @@ from bnp_ecology.heterogeneity.mixing import Mixing
 from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.models.formulas.grouping import Grouping
 from bnp_ecology.models.formulas.predictor import WHITENED, Predictor
+from bnp_ecology.models.formulas.smooths import Smooth
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.numerics.arrays import expit
 from bnp_ecology.numerics.expressions import evaluate, symbol
@@ -23,6 +24,7 @@ _LONG_INTERVAL = 10
 _FAMILIES = {
     "beta": (state.LOGIT_BETA, "a b lower upper"),
     "normal": (state.NORMAL, "location scale"),
+    "lognormal": (state.NORMAL, "location scale"),
     "student": (state.STUDENT, "a location scale"),
     "gamma": (state.LOG_GAMMA, "a scale"),
     "halfnormal": (state.LOG_HALFNORMAL, "scale"),
@@ -62,13 +64,28 @@ class Effects(NamedTuple):
         return len(self.grouping.levels)
 
 
+class Surface(NamedTuple):
+    """A Gaussian process."""
+
+    parameter: str
+    smooth: Smooth
+    spread: int  # where its log SD is, which its log range follows
+    start: int = 0  # of the standardised weights
+
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.start + self.smooth.basis.size)
+
+
 def has_many_parameters(specification: Specification, mixing: Mixing) -> bool:
     """With up to three, a draw from a fitted Student t costs less than a gradient's trajectory."""
     process, predictors = specification.process, specification.predictors.values()
     shared = (parameter for name, parameter in specification.parameters.items() if name != "p")
     own = sum(len(parameter.takes_covariates(process.shape_of(parameter))) for parameter in shared)
     slopes = sum(predictor.basis.shape[1] for predictor in predictors)
-    return own + slopes + len(mixing.parameters) > 3 or any(predictor.groupings for predictor in predictors)
+    return own + slopes + len(mixing.parameters) > 3 or any(
+        each.groupings or each.smooths for each in predictors
+    )
 
 
 def prior_records(priors: list[Prior]) -> np.ndarray:
@@ -97,6 +114,7 @@ class Layout:
         self.priors: list[Prior] = []
         self.blocks: dict[str, Block] = {}
         self.groups: list[Effects] = []
+        self.surfaces: list[Surface] = []
         self.outer = 0
         self._exponentiated: list[int] = []
         self._readers: dict[str, Callable[[np.ndarray], np.ndarray]] = {}
@@ -108,6 +126,7 @@ class Layout:
             self._add_scalar(name, specification.priors[name])
         self.size = len(self.priors)
         self.groups = [self._add_effects(group) for group in self.groups]
+        self.surfaces = [self._add_weights(surface) for surface in self.surfaces]
         self.records = prior_records(self.priors)
         self.records["exponentiated"][self._exponentiated] = 1
 
@@ -147,6 +166,10 @@ class Layout:
         self.blocks[name] = self._add_slopes(block, predictor, prior) if predictor else block
         for grouping in predictor.groupings if predictor else ():
             self._add_spreads(name, grouping)
+        for smooth in predictor.smooths if predictor else ():
+            self.surfaces.append(Surface(name, smooth, len(self.priors)))
+            for scalar in (smooth.sd, smooth.range):
+                self._add_scalar(scalar, specification.priors[scalar])
 
     def _entries(self, parameter: Parameter, span: slice, theta: np.ndarray) -> np.ndarray:
         coordinates = {symbol(j): theta[..., j] for j in range(span.start, span.stop)}
@@ -204,10 +227,20 @@ class Layout:
             self._readers[f"{group.grouping.terms[term]}_standardised"] = partial(_part, span)
         return group
 
+    def _add_weights(self, surface: Surface) -> Surface:
+        surface = surface._replace(start=self.size)
+        self._readers[surface.smooth.standardised], self.size = (
+            partial(_part, surface.span),
+            surface.span.stop,
+        )
+        return surface
+
     def start(self, rng: np.random.Generator) -> np.ndarray:
         """Dispersed, and inside the priors' bounds."""
 
         def one(prior: Prior) -> float:
+            if prior.family == "lognormal":
+                return prior.numbers[0] + rng.uniform(-1, 1) * min(prior.numbers[1], 1)
             if prior.family != "beta":
                 # A slope's spread is in the units of its covariate.
                 return rng.uniform(-1, 1) + (np.log(prior.numbers[-1]) if "half" in prior.family else 0)

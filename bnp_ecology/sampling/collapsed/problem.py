@@ -176,11 +176,26 @@ def _layout_settings(layout: Layout, strips: Strips) -> dict[str, float]:
     }
 
 
-def _group_records(layout: Layout, columns: Columns) -> np.ndarray:
+def _group_records(layout: Layout, columns: Columns, strips: Strips) -> np.ndarray:
     groups = [
-        (len(g.terms), g.levels, g.spreads, g.partials, g.start, g.parameter in columns.outer)
+        (
+            len(g.terms),
+            g.levels,
+            g.spreads,
+            g.partials,
+            g.start,
+            g.parameter in columns.outer,
+            -1,
+            0.0,
+            0.0,
+            0.0,
+        )
         for g in layout.groups
     ]
+    for (name, smooth, spread, start), kept in zip(layout.surfaces, strips.frequencies, strict=True):
+        basis, is_outer = smooth.basis, name in columns.outer
+        spectrum = (kept, basis.log_amplitude, basis.half_dimensions, basis.power)
+        groups.append((1, basis.size, spread, spread + 1, start, is_outer, *spectrum))
     return np.array(groups, state.GROUP)
 
 
@@ -214,7 +229,7 @@ def pose(specification: Specification) -> Problem:
         strips.strips,
         strips.values,
         strips.sources,
-        _group_records(layout, columns),
+        _group_records(layout, columns, strips),
         *find_directions(layout, mixing),
     )
     plan, powers = (

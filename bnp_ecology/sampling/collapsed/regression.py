@@ -9,7 +9,8 @@ from bnp_ecology.numerics.compiled import call, helper, inlined
 from bnp_ecology.numerics.simd import vexp
 from bnp_ecology.numerics.vectors import add_multiple, copy, dot, fill
 from bnp_ecology.sampling.collapsed.densities import density, link
-from bnp_ecology.sampling.collapsed.state import DENSE, FILL, GATHER, SET, Scratch, Target
+from bnp_ecology.sampling.collapsed.state import DENSE, FILL, GATHER, SET, SURFACE, Scratch, Target
+from bnp_ecology.sampling.collapsed.surfaces import fill_sds, pull_back_surface, run_surface
 
 
 @inlined
@@ -45,6 +46,8 @@ def run_strips(target: Target, numbers: np.ndarray, end: int) -> None:
             add_multiple(out, numbers[strip.source], values)
         elif strip.kind == FILL:
             fill(out, numbers[strip.source])
+        elif strip.kind == SURFACE:
+            run_surface(target, strip, numbers)
         elif strip.kind == GATHER:
             sources = target.sources[strip.source :]
             for j in range(len(out)):
@@ -62,6 +65,8 @@ def pull_back_strips(target: Target, by_numbers: np.ndarray, first: int, end: in
         by_out, values = by_numbers[strip.start : strip.start + strip.size], target.values[strip.values :]
         if strip.kind in (FILL, DENSE):
             by_numbers[strip.source] += dot(by_out, values)
+        elif strip.kind == SURFACE:
+            pull_back_surface(target, strip, by_numbers)
         elif strip.kind != SET:
             sources, j = target.sources[strip.source :], np.uint32(0)
             ends, readers = sources[strip.size :], sources[strip.size + strip.runs :]
@@ -88,7 +93,14 @@ def predict(target: Target, theta: np.ndarray, scratch: Scratch, work: np.ndarra
     link_globals(target, theta, numbers)
     for i in range(len(target.groups)):
         group, factor = target.groups[i], scratch.factors[i]
-        if group.outer or not outer_only:
+        if outer_only and not group.outer:
+            continue
+        if group.frequencies >= 0:
+            weights, standard = numbers[levels_of(group, 0)], theta[levels_of(group, 0)]
+            fill_sds(target, group, theta, weights)
+            for j in range(len(weights)):
+                weights[j] *= standard[j]
+        else:
             fill_factor(group, theta, factor)
             for term in range(group.terms):
                 effects = numbers[levels_of(group, term)]

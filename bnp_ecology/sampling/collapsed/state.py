@@ -67,11 +67,15 @@ LOGIT_BETA, BOUNDED_BETA, NORMAL, STUDENT, LOG_GAMMA, LOG_HALFNORMAL, LOG_HALFST
 PRIOR = _record("family position exponentiated", "a b location scale lower upper")
 
 # A strip sets numbers[start:start + size] to its values, to one number, or to a number of their own each; or
-# it adds its values times one number, or times a number of their own each.
-SET, FILL, GATHER, DENSE, INDEXED = range(5)
+# it adds its values times one number, or times a number of their own each; or it makes a surface.
+SET, FILL, GATHER, DENSE, INDEXED, SURFACE = range(6)
 STRIP = _record("kind start size values source runs")
 # Random effects with a joint normal distribution. Their place in theta and in the numbers is the same.
-GROUP = _record("terms levels spreads partials effects outer")
+# Or the weights of a Gaussian process: then ``frequencies`` says where the values hold those of its SineBasis,
+# and theta has its log range at ``partials``. For any other group it is -1.
+GROUP = _record(
+    "terms levels spreads partials effects outer frequencies", "log_amplitude half_dimensions power"
+)
 # A direction that leaves the likelihood as it is takes this value from one random effect.
 OFFSET = _record("group term level", "value")
 # Of a Hamiltonian trajectory: the size of its steps, its longest duration and the least that tuning may make

@@ -9,12 +9,14 @@ import numpy as np
 
 from bnp_ecology.likelihoods.columns import Columns, Read
 from bnp_ecology.models.formulas.predictor import Predictor
-from bnp_ecology.sampling.collapsed.layout import Block, Layout, prior_records
-from bnp_ecology.sampling.collapsed.state import DENSE, FILL, GATHER, INDEXED, SET, STRIP
+from bnp_ecology.sampling.collapsed.layout import Block, Layout, Surface, prior_records
+from bnp_ecology.sampling.collapsed.state import DENSE, FILL, GATHER, INDEXED, SET, STRIP, SURFACE
 from bnp_ecology.sampling.collapsed.terms import Terms
 
 # A vector instruction does so many cells in the time of one lookup that a column this full is best dense.
 _DENSE_SHARE = 0.2
+# Where a level has this many cells in a row, as a species has, they too are best a dense strip.
+_LONG_RUN = 64
 
 
 class Strips:
@@ -33,6 +35,9 @@ class Strips:
             [prior_records([]), *map(self._add_coefficients, layout.specification.predictors.values())]
         )
         self.coefficient_strips = self.outer_strips = len(self._strips)
+        # For each Gaussian process: where its values at the places are, and where its frequencies are kept.
+        self._surfaces: dict[str, int] = {}
+        self.frequencies = [self._keep(surface.smooth.basis.frequencies) for surface in layout.surfaces]
         for read, start in zip(columns.reads, ends, strict=False):
             self._add_read(read, start)
             self.outer_strips = len(self._strips) if read.parameter in columns.outer else self.outer_strips
@@ -46,6 +51,12 @@ class Strips:
     def _add(self, kind: int, start: int, values: np.ndarray, source: int | np.ndarray = 0) -> None:
         if kind != SET and not values.any():
             return
+        if kind == INDEXED and len(values) > _LONG_RUN * (
+            1 + len(cuts := 1 + np.flatnonzero(np.diff(source)))
+        ):
+            for first, part in zip([0, *cuts], np.split(values, cuts), strict=True):
+                self._add(DENSE, start + first, part, int(np.asarray(source)[first]))
+            return
         runs = 0
         if isinstance(source, np.ndarray):
             # The way back takes each source's run of readers in turn, so that no sum waits on memory.
@@ -55,9 +66,25 @@ class Strips:
             self._sources.append(np.concatenate([source, ends, readers]).astype(np.uint32))
             source, runs = self._ends["sources"], len(ends)
             self._ends["sources"] += len(self._sources[-1])
-        self._strips.append((kind, start, len(values), self._ends["values"], source, runs))
+        self._strips.append((kind, start, len(values), self._keep(values), source, runs))
+
+    def _keep(self, values: np.ndarray) -> int:
         self._values.append(values.astype(float))
         self._ends["values"] += len(values)
+        return self._ends["values"] - len(values)
+
+    def _surface(self, surface: Surface) -> int:
+        """Where the numbers have it at each place. It is computed once, before its first use."""
+        smooth, basis = surface.smooth, surface.smooth.basis
+        if smooth.name not in self._surfaces:
+            start = self._surfaces[smooth.name] = self._reserve(len(smooth.points))
+            values = self._keep(np.vstack(basis.factors(smooth.points)).ravel())
+            self._strips.append(
+                (SURFACE, start, len(smooth.points), values, self._ends["sources"], basis.size)
+            )
+            self._sources.append(np.r_[surface.start, len(basis.lengths), basis.lengths].astype(np.uint32))
+            self._ends["sources"] += len(self._sources[-1])
+        return self._surfaces[smooth.name]
 
     def _add_coefficients(self, predictor: Predictor) -> np.ndarray:
         block = self._layout.blocks[predictor.name]
@@ -117,6 +144,8 @@ class Strips:
                 codes = group.grouping.codes[cells]
                 values = group.grouping.values[cells, term] * (codes >= 0)
                 self._add(INDEXED, start, values, group.start + k * group.levels + np.maximum(codes, 0))
+        for surface in (each for each in self._layout.surfaces if each.parameter == predictor.name):
+            self._add(INDEXED, start, ones, self._surface(surface) + surface.smooth.places.codes[cells])
 
 
 def _packed(matrix: np.ndarray) -> Iterable[tuple[np.ndarray, np.ndarray]]:
