@@ -24,6 +24,8 @@ from .processes.cjs.factories import cjs_nonparametric as cjs_nonparametric
 from .processes.cjs.simulator import simulate_captures as simulate_captures
 from .processes.closed.factories import closed_model as closed_model
 from .processes.closed.simulator import simulate_closed as simulate_closed
+from .processes.community.factories import community_model as community_model
+from .processes.community.simulator import simulate_community as simulate_community
 from .processes.dynamic.factories import dynamic_occupancy_model as dynamic_occupancy_model
 from .processes.dynamic.simulator import simulate_dynamic_occupancy as simulate_dynamic_occupancy
 from .processes.jolly_seber.factories import jolly_seber_model as jolly_seber_model

@@ -39,6 +39,9 @@ class Specification:
     ) -> None:
         _check_types(process, data, form)
         self.formulas = {name: text for name, text in (formulas or {}).items() if text is not None}
+        if process.varies_by:
+            names = [*(parameter.name for parameter in process.of(data).parameters), "p"]
+            self.formulas = dict.fromkeys(names, "~ 1") | self.formulas
         self.data = data = process.data_from(data)
         self.process = process.of(data).given(self.formulas)
         self.histories = self.process.histories(data)

@@ -69,6 +69,13 @@ def require_one_order_in_time(**tables: Any) -> None:
         steps.arranged(values, name, min(1, max(np.ndim(values) - 1, 0)))
 
 
+def shares_of_groups(weights: Any, groups: int) -> np.ndarray:
+    shares = np.full(groups, 1 / groups) if weights is None else np.array(weights, float)
+    if shares.shape != (groups,) or (shares < 0).any() or not np.isclose(shares.sum(), 1):
+        raise DataError(f"weights must be {groups} shares that add to 1, one for each p, not {weights}.")
+    return shares
+
+
 def simulate(
     process: Process,
     template: np.ndarray,
@@ -84,9 +91,5 @@ def simulate(
         detection = probabilities(p, "p", template.shape)[..., None]
     else:
         detection = probabilities(p, "p", (1, 1, np.size(p)))
-    groups = detection.shape[-1]
-    shares = np.full(groups, 1 / groups) if weights is None else np.array(weights, float)
-    if shares.shape != (groups,) or (shares < 0).any() or not np.isclose(shares.sum(), 1):
-        raise DataError(f"weights must be {groups} shares that add to 1, one for each p, not {weights}.")
-    inputs = Inputs(parameters, detection, shares[None])
+    inputs = Inputs(parameters, detection, shares_of_groups(weights, detection.shape[-1])[None])
     return process.simulate_all(np.random.default_rng(random_seed), template, inputs)

@@ -19,7 +19,9 @@ from bnp_ecology.priors import STANDARD_NORMAL, Prior
 INTERCEPT = "Intercept"
 _MOST_TERMS = 20
 # In standard deviations of the covariate.
-_FAR_FROM_ZERO = 4
+_FAR_FROM_ZERO, _FAR_IN_A_COMMUNITY = 4, 2
+# Species differ far more than regions or years do.
+_SPREAD_OF_SPECIES = 2.5
 _EFFECTS_AT_ONCE = 32_000
 
 
@@ -45,7 +47,7 @@ class Grouping:
             )
         is_correlated = term.correlated and len(self.terms) > 1
         self.correlation = f"{stem}_correlation{correlation_suffix}" if is_correlated else None
-        self._as_released = design.as_released
+        self._as_released, self._is_community = design.as_released, term.factors == (design.varies_by,)
         self._find_levels(design)
         self.codes = self.codes_of(design.crossed)  # for each distinct cell; -1 if unknown
         self.values = np.where(np.isfinite(block.matrix), block.matrix, 0.0)  # (distinct cell, term)
@@ -88,7 +90,7 @@ class Grouping:
                 f"the formula for {design.name} gives {label} a slope by {self.factor}, "
                 f"but {label} is {mean:g} throughout the data."
             )
-        if abs(mean) > _FAR_FROM_ZERO * spread:
+        if abs(mean) > (_FAR_IN_A_COMMUNITY if self._is_community else _FAR_FROM_ZERO) * spread:
             self.cautions.append(
                 f"In the formula for {design.name}, {label} lies far from 0, so its slopes by {self.factor} "
                 f"can hardly be told from intercepts. Write scale({label}) or center({label})."
@@ -98,8 +100,9 @@ class Grouping:
     @property
     def priors(self) -> dict[str, Prior]:
         """The defaults. A slope's is that of an intercept, for one standard deviation of its covariate."""
+        scale = _SPREAD_OF_SPECIES if self._is_community else 1
         priors = {
-            f"{term}_sd": Prior("halfnormal", (1 / spread,))
+            f"{term}_sd": Prior("halfnormal", (scale / spread,))
             for term, spread in zip(self.terms, self._spreads, strict=True)
         }
         return priors | ({self.correlation: Prior("lkj", (2.0,))} if self.correlation else {})
