@@ -67,11 +67,11 @@ LOGIT_BETA, BOUNDED_BETA, NORMAL, STUDENT, LOG_GAMMA, LOG_HALFNORMAL, LOG_HALFST
 PRIOR = _record("family position exponentiated", "a b location scale lower upper")
 
 # A strip sets numbers[start:start + size] to its values, to one number, or to a number of their own each; or
-# it adds its values times one number, or times a number of their own each; or it makes a surface.
+# it adds its values times one number, or times a number of their own each; or it is a surface.
 SET, FILL, GATHER, DENSE, INDEXED, SURFACE = range(6)
 STRIP = _record("kind start size values source runs")
 # Random effects with a joint normal distribution. Their place in theta and in the numbers is the same.
-# Or the weights of a Gaussian process: then ``frequencies`` says where the values hold those of its SineBasis,
+# Or the weights of a Gaussian process: then ``frequencies`` is where the values have those of its basis,
 # and theta has its log range at ``partials``. For any other group it is -1.
 GROUP = _record(
     "terms levels spreads partials effects outer frequencies", "log_amplitude half_dimensions power"
