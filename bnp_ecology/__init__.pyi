@@ -22,12 +22,14 @@ from .processes.cjs.factories import cjs_homogeneous as cjs_homogeneous
 from .processes.cjs.factories import cjs_model as cjs_model
 from .processes.cjs.factories import cjs_nonparametric as cjs_nonparametric
 from .processes.cjs.simulator import simulate_captures as simulate_captures
+from .processes.closed.distribution import Closed as Closed
 from .processes.closed.factories import closed_model as closed_model
 from .processes.closed.simulator import simulate_closed as simulate_closed
 from .processes.community.factories import community_model as community_model
 from .processes.community.simulator import simulate_community as simulate_community
 from .processes.dynamic.factories import dynamic_occupancy_model as dynamic_occupancy_model
 from .processes.dynamic.simulator import simulate_dynamic_occupancy as simulate_dynamic_occupancy
+from .processes.jolly_seber.distribution import JollySeber as JollySeber
 from .processes.jolly_seber.factories import jolly_seber_model as jolly_seber_model
 from .processes.jolly_seber.simulator import simulate_jolly_seber as simulate_jolly_seber
 from .processes.multistate.factories import multistate_model as multistate_model

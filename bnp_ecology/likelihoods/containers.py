@@ -58,6 +58,11 @@ def checked(value: Array, process: Process, observed: Array) -> Array:
     if process.conditions_on_first_capture:
         message = "every history in pm.Data needs a capture. For a new animal, put a 1 at its release."
         value = CheckAndRaise(DataError, message)(value, (observed > 0).any(axis=1).all())
+    if process.conditions_on_being_seen:
+        message = (
+            "every history in pm.Data needs a capture. The model counts those never caught: leave them out."
+        )
+        value = CheckAndRaise(DataError, message)(value, (observed > 0).any(axis=1).all())
     return value
 
 

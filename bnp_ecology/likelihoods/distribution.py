@@ -16,13 +16,16 @@ from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.data.pooling import pool_rows
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods import containers
+from bnp_ecology.likelihoods.arrivals import Arrivals
 from bnp_ecology.likelihoods.conditioning import depends_on_labels, warn_if_scoring
 from bnp_ecology.likelihoods.drawing import DrawnRV
+from bnp_ecology.likelihoods.parameters import Parameter
 from bnp_ecology.likelihoods.process import Inputs, Process
 from bnp_ecology.numerics.arrays import Array, is_symbolic
 
 # Keeps the logarithm of a vanished weight, and its gradient, finite.
 SMALLEST_WEIGHT = 1e-300
+_SUM_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -104,10 +107,16 @@ def _log_probability(
         for array, parameter in zip(inputs.parameters, process.arguments, strict=True)
         if parameter.prior.support != "real"
     ]
+    probabilities += [] if inputs.p_after_capture is None else [inputs.p_after_capture]
+    shares = [inputs.weights] + [
+        array
+        for array, parameter in zip(inputs.parameters, process.arguments, strict=True)
+        if isinstance(parameter, Arrivals)
+    ]
     return check_parameters(
         mixed[unpool],
         *(pt.all((array >= 0) & (array <= 1)) for array in probabilities),
-        pt.all(pt.abs(inputs.weights.sum(axis=1) - 1) < 1e-6),
+        *(pt.all(pt.abs(array.sum(axis=-1) - 1) < _SUM_TOLERANCE) for array in shares),
         msg="probabilities lie between 0 and 1, and the weights add to 1",
     )
 
@@ -126,6 +135,16 @@ def chance_of_being_seen(process: Process, template: Array, inputs: Inputs) -> A
     return (process.visibility(template, inputs.parameters, inputs.p) * inputs.weights).sum(axis=1)
 
 
+def chance_seen_of(y: Any) -> Array:
+    """For each unit of a variable of histories."""
+    op = getattr(getattr(y, "owner", None), "op", None)
+    if not isinstance(op, HistoriesRV) or not op.draw.process.conditions_on_being_seen:
+        raise DataError("chance_seen takes the variable that be.Closed or be.JollySeber returned.")
+    _, template, rows, *arrays = y.owner.inputs
+    seen = chance_of_being_seen(op.draw.process, template, op.draw.inputs(arrays, rows))
+    return pt.broadcast_to(pt.minimum(seen, 1), rows.shape)
+
+
 def _by_unit_and_step(value: Any, name: str, shape: tuple[int, int], step: str, extra: int = 0) -> Array:
     """A user's parameter as (unit, step, ...), by NumPy's rules of broadcasting."""
     array = pt.as_tensor(value).astype("float64")
@@ -142,35 +161,70 @@ def _by_unit_and_step(value: Any, name: str, shape: tuple[int, int], step: str, 
     )
 
 
+def _shares(value: Any, name: str, units: int, size: int, noun: str) -> Array:
+    """A user's shares as (unit, 1, entry)."""
+    array = pt.as_tensor(value).astype("float64")
+    shape = array.type.shape
+    if (
+        array.ndim not in (1, 2)
+        or shape[-1] not in (None, size)
+        or shape[:-1] not in ((), (None,), (1,), (units,))
+    ):
+        raise DataError(
+            f"{name} has shape {shape}. It takes a share for each of the {size} {noun}s, the first too, "
+            "and may have one row a unit."
+        )
+    if not is_symbolic(value) and not np.allclose(np.sum(value, axis=-1), 1, rtol=0, atol=_SUM_TOLERANCE):
+        raise DataError(f"the shares in {name} must add to 1 over the {noun}s.")
+    return pt.specify_shape(pt.atleast_2d(array), (None, size))[:, None]
+
+
+def _shared_parameter(process: Process, parameter: Parameter, value: Any, units: int) -> Array:
+    if parameter.adds_to_one:
+        (dim,) = parameter.dims
+        return _shares(value, parameter.name, units, len(process.coords[dim]), dim)
+    if not parameter.steps and pt.as_tensor(value).ndim == 1:
+        value = pt.as_tensor(value)[:, None]
+    steps, noun = (len(parameter.steps), "intervals") if parameter.steps else (1, "value")
+    return _by_unit_and_step(value, parameter.name, (units, steps), noun)
+
+
+def _by_group(p: Any, name: str, weights: Array | None, shape: tuple[int, int]) -> Array:
+    """A user's detection as (unit, occasion, group)."""
+    if weights is None:
+        return _by_unit_and_step(p, name, shape, "occasions")[..., None]
+    p = _by_unit_and_step(p, name, shape, "occasions", extra=1)
+    groups = {p.type.shape[-1], weights.type.shape[-1]} - {None}
+    if weights.ndim > 2 or len(groups) > 1 or weights.type.shape[0] not in (None, 1, shape[0]):
+        raise DataError(
+            f"weights has shape {weights.type.shape} and {name} has shape {p.type.shape}. "
+            "Both need the groups on their last axis, and weights may have one row a unit."
+        )
+    return p
+
+
 def users_rv(
     process: Process,
     template: np.ndarray,
-    parameter: Any,
+    parameters: Sequence[Any],
     p: Any,
     weights: Any,
     observed: Any = None,
     given_shape: Any = None,
+    recapture: Any = None,
 ) -> Array:
-    """The variable behind ``CJS`` and ``Occupancy``, from its arguments as users write them."""
+    """The variable behind a public distribution, from its arguments as users write them."""
     units, occasions = template.shape
-    (shared,) = process.parameters
-    if not shared.steps and pt.as_tensor(parameter).ndim == 1:
-        parameter = pt.as_tensor(parameter)[:, None]
-    steps, noun = (len(shared.steps), "intervals") if shared.steps else (1, "value")
-    parameter = _by_unit_and_step(parameter, shared.name, (units, steps), noun)
-    if weights is None:
-        p, weights = _by_unit_and_step(p, "p", (units, occasions), "occasions")[..., None], np.ones((1, 1))
-    else:
-        p = _by_unit_and_step(p, "p", (units, occasions), "occasions", extra=1)
-        weights = pt.atleast_2d(pt.as_tensor(weights))
-        groups = {p.type.shape[-1], weights.type.shape[-1]} - {None}
-        if weights.ndim > 2 or len(groups) > 1 or weights.type.shape[0] not in (None, 1, units):
-            raise DataError(
-                f"weights has shape {weights.type.shape} and p has shape {p.type.shape}. "
-                "Both need the groups on their last axis, and weights may have one row a unit."
-            )
-        weights = pt.specify_shape(weights, (None, p.shape[-1]))
-    arrays = [pt.as_tensor(array) for array in (parameter, p, weights)]
+    shared = [
+        _shared_parameter(process, parameter, value, units)
+        for parameter, value in zip(process.parameters, parameters, strict=True)
+    ]
+    weights = None if weights is None else pt.atleast_2d(pt.as_tensor(weights))
+    p = _by_group(p, "p", weights, (units, occasions))
+    if recapture is not None:
+        recapture = _by_group(recapture, "recapture", weights, (units, occasions))
+    weights = np.ones((1, 1)) if weights is None else pt.specify_shape(weights, (None, p.shape[-1]))
+    arrays = [pt.as_tensor(array) for array in (*shared, p, weights, recapture) if array is not None]
     count = containers.units_in(given_shape)
     if count is None and observed is not None:
         count = containers.units_following(arrays)
@@ -183,12 +237,12 @@ def users_rv(
         count = observed.shape[0] if is_symbolic(observed) else units
     else:
         design = containers.resized(design, count, process)
-    parameter, p, weights = (
+    arrays = [
         array if _is_shared(array) else pt.specify_shape(array, (count, *[None] * (array.ndim - 1)))
         for array in arrays
-    )
+    ]
     rows = pt.arange(count) if is_symbolic(count) else np.arange(units)
-    return histories_rv(process, design, rows, Inputs([parameter], p, weights))
+    return histories_rv(process, design, rows, Inputs(arrays[: len(shared)], *arrays[len(shared) :]))
 
 
 def blank_histories(shape: Any, surveyed: Any) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Labelled parameters of ``CJS`` and ``Occupancy``, in the order of the data."""
+"""Labelled parameters of the public distributions, in the order of the data."""
 
 from typing import Any
 

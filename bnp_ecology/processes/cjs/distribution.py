@@ -63,7 +63,7 @@ class CJS:
         alignment = alignment_with(data, given, dims)
         phi = plain(alignment.cells(phi, "phi", alignment.intervals))
         p, weights = detection_in_order(alignment, p, weights)
-        rv = users_rv(process, process.template(y), phi, p, weights, observed, shape_beside(y, shape))
+        rv = users_rv(process, process.template(y), [phi], p, weights, observed, shape_beside(y, shape))
         return register(rv, name, observed if is_symbolic(observed) else y, dims)
 
     @staticmethod
@@ -85,4 +85,4 @@ class CJS:
         template = blank_histories(shape, surveyed)
         template[np.arange(len(template)), first] = 1
         process = CJSProcess(tuple(checked_intervals(intervals, template.shape[1]).tolist()))
-        return users_rv(process, template, phi, p, weights, given_shape=shape)
+        return users_rv(process, template, [phi], p, weights, given_shape=shape)

@@ -55,7 +55,7 @@ class Occupancy:
         alignment = alignment_with(data, given, dims)
         psi = plain(alignment.rows.arranged(psi, "psi"))
         p, weights = detection_in_order(alignment, p, weights)
-        rv = users_rv(process, process.template(y), psi, p, weights, observed, shape_beside(y, shape))
+        rv = users_rv(process, process.template(y), [psi], p, weights, observed, shape_beside(y, shape))
         return register(rv, name, observed if is_symbolic(observed) else y, dims)
 
     @staticmethod
