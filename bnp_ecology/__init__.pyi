@@ -14,6 +14,7 @@ from .heterogeneity import Homogeneous as Homogeneous
 from .heterogeneity import LogitNormal as LogitNormal
 from .heterogeneity.crp import CRP as CRP
 from .heterogeneity.sticks import stick_breaking as stick_breaking
+from .io.cameras.reading import read_camera_traps as read_camera_traps
 from .io.reading import read_captures as read_captures
 from .io.reading import read_occupancy as read_occupancy
 from .processes.cjs.distribution import CJS as CJS

@@ -1,0 +1,1 @@
+"""Detection histories from camera traps: Camtrap DP, and camtrapR's record and station tables."""
