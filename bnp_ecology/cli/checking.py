@@ -4,6 +4,7 @@ import json
 from argparse import Namespace
 
 from bnp_ecology.catalogue import entries
+from bnp_ecology.cli.cameras import are_cameras, read_cameras
 from bnp_ecology.data import CaptureData, Histories, OccupancyData
 from bnp_ecology.data.dropping import leave_out_missing
 from bnp_ecology.errors import DataError
@@ -27,8 +28,9 @@ def read(arguments: Namespace) -> Histories:
     options = {name: getattr(arguments, name) for name in ReadOptions.described(entry.reads)}
     options |= {name: options[name] or usual for name, usual in entry.read_options.items()}
     # Columns that a join brings can be dropped only after it.
-    dropped = options.pop("drop_missing") if arguments.joins else None
-    data = READERS[entry.reads](arguments.file, **options)
+    cameras = are_cameras(arguments)
+    dropped = options.pop("drop_missing") if arguments.joins or cameras else None
+    data = read_cameras(arguments, options) if cameras else READERS[entry.reads](arguments.file, **options)
     try:
         data, later = _without_missing(data, dropped)
         if entry.counts_abundance and isinstance(data, CaptureData):

@@ -13,6 +13,7 @@ import xarray as xr
 
 from bnp_ecology.catalogue import entries
 from bnp_ecology.cli import printing
+from bnp_ecology.cli.cameras import camera_files
 from bnp_ecology.cli.checking import read
 from bnp_ecology.cli.estimating import estimates_for, print_estimates
 from bnp_ecology.data import Histories
@@ -124,6 +125,7 @@ def _about(fit: xr.DataTree) -> dict[str, Any]:
 def check_output(arguments: Namespace) -> None:
     inputs = [arguments.file, *(file for file, _ in getattr(arguments, "joins", ()))]
     taken = {Path(file).expanduser().resolve(): f"the data in {file}" for file in inputs}
+    taken |= {Path(file).expanduser().resolve(): f"the data in {file}" for file in camera_files(arguments)}
     for flag in ("out", "estimates"):
         if (path := getattr(arguments, flag, None)) is not None:
             check_writable(path)

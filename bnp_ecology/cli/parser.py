@@ -7,6 +7,7 @@ from importlib.metadata import version
 from typing import Any, NoReturn
 
 from bnp_ecology.catalogue import entries
+from bnp_ecology.cli.cameras import add_cameras
 from bnp_ecology.cli.joining import add_joining
 from bnp_ecology.io.options import ReadOptions
 
@@ -67,6 +68,8 @@ def _add_reading(parser: ArgumentParser, process: str, one_file: bool = True) ->
     group = parser.add_argument_group("reading the file (an ordinary one needs none of these)")
     for name, description in ReadOptions.described(entries()[process].reads).items():
         group.add_argument("--" + name.replace("_", "-"), metavar="X", help=description.replace("%", "%%"))
+    if entries()[process].reads == "occupancy":
+        add_cameras(parser)
     add_joining(parser)
 
 

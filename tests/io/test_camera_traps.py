@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bnp_ecology as be
+from bnp_ecology.cli import main
 
 NAN = np.nan
 STATIONS = """Station,x,Setup_date,Retrieval_date,Problem1_from,Problem1_to
@@ -318,3 +319,16 @@ def test_a_package_cannot_send_the_reader_elsewhere(tmp_path):
             (folder / name).write_text(text)
         with pytest.raises(be.DataError, match=message):
             be.read_camera_traps(folder)
+
+
+def test_the_command_line_takes_a_folder_or_two_tables(read, tmp_path, capsys):
+    read()
+    records, stations = str(tmp_path / "records.csv"), str(tmp_path / "stations.csv")
+    for source in ([str(tmp_path)], [records, "--deployments", stations]):
+        assert main(["check", "occupancy", *source, "--species", "fox", "--days", "1", "--json"]) == 0
+        found = json.loads(capsys.readouterr().out)
+        assert [found[name] for name in ("units", "occasions", "detections", "not_surveyed")] == [2, 21, 2, 7]
+    assert main(["check", "occupancy", str(tmp_path), "--history", "y"]) == 2
+    assert "--history has no use with camera traps" in capsys.readouterr().err
+    assert main(["fit", "occupancy", str(tmp_path), "--species", "fox", "--estimates", stations]) == 2
+    assert "would overwrite" in capsys.readouterr().err
