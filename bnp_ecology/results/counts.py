@@ -38,8 +38,8 @@ class Counts:
         first, *others = (Strata.by(each.data, names) for each in self._average.specifications)
         if len(first.table) > _MOST_GROUPS:
             return (
-                f"by= gives {len(first.table):,} groups of {', '.join(names)}, and at most {_MOST_GROUPS} can "
-                "be counted. Cut a measurement into classes first, as with pd.cut."
+                f"by= gives {len(first.table):,} groups of {', '.join(names)}, and at most {_MOST_GROUPS} "
+                "can be counted. Cut a measurement into classes first, as with pd.cut."
             )
         if any(other.labels != first.labels for other in others):
             return f"the models' data do not have the same groups of {', '.join(names)}."

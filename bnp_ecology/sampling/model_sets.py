@@ -26,6 +26,9 @@ from bnp_ecology.sampling.verdict import Verdict
 type Choices[T] = T | Sequence[T] | Mapping[str, T]
 type Builder = Callable[[], pm.Model]
 
+# Where giving no formula is not the same as giving "~ 1".
+_WITHOUT_A_FORMULA = {"entry": "time", "emigration": "none"}
+
 
 class FittedSet(NamedTuple):
     fits: dict[str, xr.DataTree]
@@ -48,8 +51,10 @@ def _labelled(argument: str, choices: Any, label: Callable[[Any], str]) -> dict[
     return dict(pairs)
 
 
-def _right_side(formula: Any) -> str:
-    return "1" if formula is None else " ".join(str(formula).strip().removeprefix("~").split())
+def _right_side(name: str, formula: Any) -> str:
+    if formula is None:
+        return _WITHOUT_A_FORMULA.get(name, "1")
+    return " ".join(str(formula).strip().removeprefix("~").split())
 
 
 def _is_several(choices: Any) -> bool:
@@ -63,7 +68,7 @@ def candidates(
     axes = []
     for name, choices in formulas.items():
         if _is_several(choices):
-            labelled = _labelled(name, choices, _right_side)
+            labelled = _labelled(name, choices, partial(_right_side, name))
             axes.append([(f"{name}({label})", {name: formula}) for label, formula in labelled.items()])
         else:
             axes.append([("", {name: choices})])

@@ -14,6 +14,7 @@ from bnp_ecology.results.goodness import misfits
 from bnp_ecology.results.replicates import replicates
 from bnp_ecology.results.shifts import largest_shift, real_estimates
 from bnp_ecology.sampling.identifiability import cautions_about
+from bnp_ecology.sampling.model_sets import candidates
 
 pytestmark = pytest.mark.filterwarnings("ignore::bnp_ecology.ConvergenceWarning")
 ONE_P, LIMITS = be.Homogeneous(), ["median", "lower", "upper"]
@@ -115,6 +116,13 @@ def test_an_average_mixes_the_counts(plain, by_sex):
     pooled = np.r_[plain.posterior["N"].values.ravel(), by_sex.posterior["N"].values.ravel()]
     assert table["sex"].tolist() == ["all", "f", "m"]
     assert table["median"][0] == pytest.approx(np.median(pooled), abs=1)
+
+
+def test_a_set_tells_no_formula_from_a_constant():
+    names = list(
+        candidates(be.jolly_seber_model, None, {"entry": [None, "~ 1"], "emigration": [None, "~ 1"]})
+    )
+    assert (names[0], names[-1]) == ("entry(time) emigration(none)", "entry(1) emigration(1)")
 
 
 def test_with_p_by_time_only_the_inner_counts_are_identified(open_data, quick_fit):
