@@ -49,6 +49,8 @@ def option(name: str, value: object = None) -> str:
     if value is None:
         return f"{name}= ({flag})"
     typed = ",".join(map(str, value)) if isinstance(value, list) else value
+    if set(str(typed)) & set(" <>"):
+        typed = f'"{typed}"'
     return f"{name}={value!r} ({flag} {typed})"
 
 

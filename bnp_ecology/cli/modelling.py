@@ -124,6 +124,7 @@ def _about(fit: xr.DataTree) -> dict[str, Any]:
 
 def check_output(arguments: Namespace) -> None:
     inputs = [arguments.file, *(file for file, _ in getattr(arguments, "joins", ()))]
+    inputs += [file for name in ("traits", "visits") if (file := getattr(arguments, name, None))]
     taken = {Path(file).expanduser().resolve(): f"the data in {file}" for file in inputs}
     taken |= {Path(file).expanduser().resolve(): f"the data in {file}" for file in camera_files(arguments)}
     for flag in ("out", "estimates"):

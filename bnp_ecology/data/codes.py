@@ -16,6 +16,7 @@ from bnp_ecology.errors import CellError, DataError, option
 NO_SURVEY = -1
 MISSING_WORDS = frozenset({"", ".", "-", "na", "n/a", "nan", "null", "#n/a", "<na>", "\u2013", "\u2014"})
 _LOGICAL_WORDS = {"true": "1", "false": "0"}
+ANY_COUNT = ">0"
 _UNKNOWN = -2
 _LONGEST_LISTING = 120
 
@@ -66,6 +67,7 @@ class Coding:
     @classmethod
     def of_detections(cls, detected: Any, **details: str) -> "Coding":
         codes = ["1"] if detected is None else _listed(detected, "detected")
+        codes = [ANY_COUNT if code.replace(" ", "") == ANY_COUNT else code for code in codes]
         return cls({"0": 0} | dict.fromkeys(codes, 1), (), **details)
 
     @classmethod
@@ -79,6 +81,12 @@ class Coding:
             raise DataError(f"{option('states')} takes between 2 and {MAX_STATES} states.")
         return cls({"0": 0} | {label: number for number, label in enumerate(labels, 1)}, tuple(labels))
 
+    def _meaning(self, code: str | None) -> int:
+        if code is None:
+            return NO_SURVEY
+        is_count = ANY_COUNT in self.meanings and not self.states and code.isascii() and code.isdecimal()
+        return self.meanings.get(code, 1 if is_count else _UNKNOWN)
+
     def encode(self, columns: Sequence[Any]) -> np.ndarray:
         """Columns of cells as one (row, occasion) array."""
         encoded = np.empty((len(columns), len(columns[0])), np.int8)
@@ -86,7 +94,7 @@ class Coding:
         for position, column in enumerate(columns):
             index, cells = _factorized(column)
             codes = [canonical(cell) for cell in cells]
-            values = [NO_SURVEY if code is None else self.meanings.get(code, _UNKNOWN) for code in codes]
+            values = [self._meaning(code) for code in codes]
             # A missing value has the index -1, which picks the entry added at the end.
             np.array([*values, NO_SURVEY], np.int8).take(index, out=encoded[position], mode="wrap")
             if encoded[position].min() == _UNKNOWN:
@@ -102,10 +110,16 @@ class Coding:
         if self.states:
             problem = f"{cell!r} is not 0 or one of the states {', '.join(self.states)}."
             remedy = f"Correct the cell, or list every state with {option('states')}."
+        elif ANY_COUNT in known:
+            problem = f"{cell!r} is not a count."
+            listing = _option_listing({*known, *unknown})
+            remedy = f"Correct the cell; or if it is a detection, give {listing}."
         else:
             problem = f"the code {cell!r} is not 0 or {' or '.join(known)}."
             listing = _option_listing({*known, *unknown})
             remedy = f"If it is a detection, say so with {listing}; {self.other_reading}."
+            if cell.isdecimal():
+                remedy += f" If any count above 0 is one, give {option('detected', ANY_COUNT)}."
         if _is_negative(cell):
             remedy = "For an occasion that was not surveyed, write NA or leave the cell empty."
         return f"{problem} {remedy}"

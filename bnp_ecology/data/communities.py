@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bnp_ecology.data.keys import positions_of, some
 from bnp_ecology.data.validation import first_repeat
 from bnp_ecology.errors import CellError, DataError
 
@@ -90,6 +91,24 @@ def as_one_species(data: "OccupancyData") -> "OccupancyData":
         _covariates=data.covariates.drop(columns=list(LABELS)),
         _own_notes=(*data._own_notes, f"The species is {data.species[0]!r}."),
     )
+
+
+def column_of_labels(table: pd.DataFrame, labels: pd.Index) -> Any:
+    """The name of the column that has most of these labels, or None if none has any."""
+    found = {}
+    for name, values in table.items():
+        keys = pd.Index(values.dropna().astype("str").str.strip().unique())
+        found[name] = positions_of(keys, labels) >= 0, values
+    most = max((int(has.sum()) for has, _ in found.values()), default=0)
+    best = [name for name, (has, _) in found.items() if has.sum() == most > 0]
+    if rivals := [name for name in best[1:] if not found[name][1].equals(found[best[0]][1])]:
+        if not (named := [name for name in best if str(name).casefold() in LABELS]):
+            raise DataError(
+                f"the columns {best[0]!r} and {rivals[0]!r} of the table both have {some(labels[:3])}. "
+                "Name the one that is the key 'species' or 'site'."
+            )
+        return named[0]
+    return best[0] if best else None
 
 
 def never_seen(data: "OccupancyData") -> list[str]:

@@ -29,6 +29,7 @@ class Histories:
     occasions: tuple[str, ...]
     source: str
     _id_name: str  # of the column that the ids came from, for formulas
+    _site_name: str = "site"  # in a community, of the column that the sites came from
     _covariates: pd.DataFrame
     _visit_covariates: dict[str, np.ndarray]
     _reading_notes: tuple[str, ...]
@@ -274,7 +275,8 @@ class Histories:
                 continue
             if value or key == "detections":
                 text = ", ".join(map(str, value)) if isinstance(value, list) else f"{value:,}"
-                heading = f"{self.unit_noun}-occasions {key}" if key == "not_surveyed" else key
+                cell = "species-visits" if self._is_community() else f"{self.unit_noun}-occasions"
+                heading = f"{cell} {key}" if key == "not_surveyed" else key
                 lines.append((heading.replace("units", f"{self.unit_noun}s").replace("_", " "), text))
         return lines + [("note", note) for note in self.notes]
 

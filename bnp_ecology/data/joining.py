@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bnp_ecology.data import validation
-from bnp_ecology.data.communities import LABELS
+from bnp_ecology.data.communities import LABELS, as_levels, column_of_labels
 from bnp_ecology.data.extents import Extent, by_keys, by_length
 from bnp_ecology.data.keys import check_keys, some
 from bnp_ecology.data.labels import as_pandas, is_default
@@ -27,7 +27,14 @@ class Placed(NamedTuple):
     how: str
 
 
+def _site_names(data: "Histories") -> list[str]:
+    """In a community, an id is a site's."""
+    return [data._site_name.casefold(), "site", "id"] if data._is_community() else []
+
+
 def _unit_names(data: "Histories") -> list[str]:
+    if data._is_community():
+        return [*_site_names(data), "unit"]
     return [name for name in (data._id_name.casefold(), "id", "unit", data.unit_noun) if name]
 
 
@@ -37,6 +44,8 @@ def _of_covariate(data: "Histories", name: str) -> Extent:
 
 
 def _named(data: "Histories", by: Any) -> Extent:
+    if str(by).casefold() in _site_names(data):
+        return _of_covariate(data, "site")
     extents = {extent.name: extent for extent in data._extents()}
     name = "unit" if by in _unit_names(data) else "occasion" if by == "visit" else by
     if name in extents:
@@ -53,6 +62,10 @@ def _possible(data: "Histories", name: Any) -> list[Extent]:
     units, *times = data._extents()
     word = str(name).casefold()
     own = [_of_covariate(data, name)] if name in data.covariates else []
+    if word in _site_names(data):
+        return [_of_covariate(data, "site")]
+    if data._is_community() and not own and word not in (*_TIME_NAMES, "unit"):
+        return [*(_of_covariate(data, label) for label in LABELS), units, *times]
     if word in _unit_names(data):
         if data.ids is None and word != "unit" and not own:
             raise DataError(
@@ -183,11 +196,49 @@ def key_columns(data: "Histories", table: pd.DataFrame, meaning: str | None = No
         [name for word in words for name in table if str(name).casefold() == word]
         for words in (_unit_names(data), _TIME_NAMES)
     )
+    if meaning == "species" and data._is_community():
+        return []
     if meaning:
         return (times if _named(data, meaning).is_time else ids)[:1]
     if ids and (table[ids[0]].is_unique or not times):
         return ids[:1]
     return ids[:1] + times[:1]
+
+
+def community_key(data: "Histories", table: pd.DataFrame, by: Any) -> dict[Any, str | None]:
+    """The key of a table by species, by site or by both, where ``by`` names no column of it."""
+    is_label = isinstance(by, str) and by in LABELS and by not in table and by not in table.index.names
+    if not data._is_community() or not (by is None or is_label):
+        return {}
+    usual = key_columns(data, table)
+    sites = [name for name in usual if str(name).casefold() in _site_names(data)]
+    species = [name for name in table if str(name).casefold() == "species"][:1]
+    if by is None and species:
+        return {species[0]: "species"} | dict.fromkeys(usual, None)
+    if by == "site" and sites:
+        return {sites[0]: "site"}
+    label = by or "species"
+    labels = data.covariates[label].cat.categories
+    # A number matches too much by chance to be taken for a species unasked.
+    if by is None and (usual or labels.str.isdecimal().any()):
+        return {}
+    found = column_of_labels(table, labels)
+    return {} if found is None else {found: label}
+
+
+def _by_pair(data: "Histories", table: pd.DataFrame, meanings: Sequence[Any]) -> pd.DataFrame | None:
+    """A table with a row for each species at a site, indexed as the units are."""
+    words = [
+        str(meaning or name).casefold() for name, meaning in zip(table.index.names, meanings, strict=True)
+    ]
+    if "species" not in words or words[1 - (level := words.index("species"))] not in _site_names(data):
+        return None
+    species, sites = (
+        as_levels(table.index.get_level_values(at), len(table), "a key") for at in (level, 1 - level)
+    )
+    return table.set_axis(
+        (pd.Index(species).astype("str") + " at " + pd.Index(sites).astype("str")).rename("unit")
+    )
 
 
 def _refuse_unnamed_key(data: "Histories", table: pd.DataFrame) -> None:
@@ -222,11 +273,14 @@ def _from_table(data: "Histories", table: Any, by: Any) -> Placed:
             f"{what} has two columns named {some(table.columns[table.columns.duplicated()])}. Rename one."
         )
     keys = dict(by) if isinstance(by, Mapping) else dict.fromkeys([by] if np.isscalar(by) else by or ())
+    if table.index.names == [None] and (found := community_key(data, table, by)):
+        keys = found
     if set(keys) & set(table.index.names):
         table = table.reset_index([key for key in keys if key in table.index.names and key not in table])
     meaning = None
     if absent := [key for key in keys if key not in table]:
         known = [*_unit_names(data), "visit", *(extent.name for extent in data._extents())]
+        known += LABELS * data._is_community()
         if not isinstance(by, str) or by not in known:
             raise DataError(f"by= (--by) names {absent[0]!r}, but {what} has {some(table.columns)}.")
         meaning, keys = by, {}
@@ -237,7 +291,10 @@ def _from_table(data: "Histories", table: Any, by: Any) -> Placed:
     if table.empty or table.index.nlevels > 2:
         raise DataError(f"{what} needs some rows, one or two keys, and a column of values besides.")
     if table.index.nlevels == 2:
-        return _from_records(data, table, list(keys.values()) or [None, None], what)
+        meanings = list(keys.values()) or [None, None]
+        if (pairs := _by_pair(data, table, meanings)) is None:
+            return _from_records(data, table, meanings, what)
+        table, keys = pairs, {"unit": "unit"}
     meaning = next(iter(keys.values()), meaning)
     columns, labels = (
         {str(name): values for name, values in table.items()},

@@ -57,7 +57,6 @@ class OccupancyData(Histories):
     seasons: tuple[int, ...]
     season_labels: tuple[str, ...]
     _has_species: bool = False
-    _site_name: str = "site"  # in a community, of the column that the sites came from
 
     def __init__(
         self,

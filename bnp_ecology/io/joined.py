@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from bnp_ecology.data import Histories
+from bnp_ecology.data.communities import LABELS
 from bnp_ecology.data.dates import as_days
-from bnp_ecology.data.joining import key_columns
+from bnp_ecology.data.joining import community_key, key_columns
 from bnp_ecology.data.validation import first_repeat
 from bnp_ecology.errors import DataError, option
 from bnp_ecology.io import cells, names
@@ -29,7 +30,7 @@ def _for_this_file(message: str) -> str:
     return _MENTIONED.sub(lambda found: f"--join-option {found[1]}={found[2] or 'X'}", message)
 
 
-def _table(path: Path, options: ReadOptions) -> Table:
+def table_in(path: Path, options: ReadOptions, remedy_for_sheets: str = "") -> Table:
     with open_file(path) as file:
         if not file.peek(4).startswith(b"PK\x03\x04"):
             return read_delimited(read_text(file, options.encoding), options)
@@ -37,7 +38,7 @@ def _table(path: Path, options: ReadOptions) -> Table:
     if len(sheets) > 1:
         raise DataError(
             f"the covariates could be in the sheets {' or '.join(map(repr, sheets))}. "
-            f"Say which, as in {option('sheet', next(iter(sheets)))}."
+            + (remedy_for_sheets or f"Say which, as in {option('sheet', next(iter(sheets)))}.")
         )
     return sheet_table(*sheets.popitem(), options)
 
@@ -57,8 +58,10 @@ def _likely_key(table: Table) -> str:
 def _keys(data: Histories, table: Table, by: str | None) -> dict[str, str | None]:
     """Each key's column, and what it stands for where that was said."""
     named = [name for name in table.names if name]
+    frame = pd.DataFrame({name: table.columns[table.names.index(name)] for name in named})
+    if found := community_key(data, frame, by):
+        return found
     if by is None:
-        frame = pd.DataFrame({name: table.columns[table.names.index(name)] for name in named})
         return dict.fromkeys(key_columns(data, frame) or [_likely_key(table)])
     keys: dict[str, str | None] = {}
     for item in [by] if by in named else as_list(by):
@@ -76,7 +79,8 @@ def _key(data: Histories, table: Table, position: int, options: ReadOptions) -> 
             f"{table.place(int(labels.isna().argmax()), position)}: the key is missing. "
             "Fill it in; or if the row gives units of measurement or a remark, remove it."
         )
-    if table.name_of(position) in data.covariates:
+    is_label = data._is_community() and table.name_of(position) in LABELS
+    if table.name_of(position) in data.covariates and not is_label:
         return read_covariate(table, position, options)
     if names.are_iso(data.occasions) and not labels.astype(str).isin(data.occasions).any():
         codes, distinct = pd.factorize(labels.astype(str))
@@ -89,7 +93,7 @@ def _key(data: Histories, table: Table, position: int, options: ReadOptions) -> 
 
 
 def _joined[Data: Histories](data: Data, path: Path, by: str | None, options: ReadOptions) -> Data:
-    table = _table(path, options)
+    table = table_in(path, options)
     table.check_intact()
     if not table.has_header:
         raise DataError(

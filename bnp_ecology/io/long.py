@@ -26,7 +26,7 @@ from bnp_ecology.io.parsed import Parsed
 from bnp_ecology.io.robust import asks_for_seasons, grouping_column, robust_occasions
 from bnp_ecology.io.table import Table
 
-_OCCASION_COLUMNS = {
+OCCASION_COLUMNS = {
     "captures": (
         "occasion",
         "occ",
@@ -56,7 +56,7 @@ _OCCASION_COLUMNS = {
 }
 _FINER_TIMES = ("season", "month", "week", "night", "trip", "round", "secondary", "replicate", "rep")
 _LONGEST_FIRST = {"year": 0, "season": 1, "month": 2}
-_RESULT_COLUMNS = (
+RESULT_COLUMNS = (
     "detected",
     "detection",
     "det",
@@ -89,8 +89,17 @@ class _Grid(NamedTuple):
         return grid
 
 
+class Layout(NamedTuple):
+    """How the rows of a table of visits were placed."""
+
+    sites: pd.Index
+    site_of_row: np.ndarray
+    row_of_cell: np.ndarray  # (site, occasion), with -1 for a visit that was not made
+    time_columns: list[int]
+
+
 def has_long_columns(table: Table, kind: str, with_result: bool = False) -> bool:
-    needed = [names.ID_COLUMNS[kind], _OCCASION_COLUMNS[kind], *[_RESULT_COLUMNS] * with_result]
+    needed = [names.ID_COLUMNS[kind], OCCASION_COLUMNS[kind], *[RESULT_COLUMNS] * with_result]
     return all(set(map(names.plain, table.names)) & set(usual) for usual in needed)
 
 
@@ -109,7 +118,7 @@ def _constant_by(groups: np.ndarray, size: int, codes: np.ndarray) -> np.ndarray
 def _result_column(
     table: Table, kind: str, taken: list[Any], unit: np.ndarray, options: ReadOptions
 ) -> int | None:
-    result = table.role(options.result, "result", _RESULT_COLUMNS, taken, "what was seen")
+    result = table.role(options.result, "result", RESULT_COLUMNS, taken, "what was seen")
     if result is not None or (options.result is not None and kind == "captures"):
         return result
     for position in range(len(table.names)):
@@ -197,7 +206,7 @@ def _add_covariate(
     name, values = table.name_of(position), pd.Series(read_covariate(table, position, options))
     codes = values.to_numpy() if values.dtype == float else pd.factorize(values)[0]
     if (rows := _constant_by(grid.unit, grid.units, codes)) is not None:
-        parsed.covariates[name] = values.iloc[rows]
+        parsed.covariates[name] = values.iloc[rows].reset_index(drop=True)
         return
     flat = codes if values.dtype == float else np.array([*pd.factorize(values)[1], None], object)[codes]
     missing = np.nan if values.dtype == float else None
@@ -212,7 +221,7 @@ def _add_covariate(
         parsed.visit_covariates[name] = filled.spread(flat[known], missing)
 
 
-def _several(
+def several_columns(
     table: Table, name: str, usual: Sequence[str], taken: list[Any], options: ReadOptions
 ) -> list[int]:
     """The columns that an option names, or else the one that has a usual name."""
@@ -253,7 +262,7 @@ def _periods(
     if options.repeats and options.season is None and names.plain(times.name) in ("season", "year"):
         return [times]
     usual = ("season", "year") if kind == "occupancy" else ()
-    positions = _several(table, "season", usual, taken, options)
+    positions = several_columns(table, "season", usual, taken, options)
     periods = [read_times(table, position, options, "season") for position in positions]
     if options.season is None:
         outer = enclosing_periods(table, [*periods, times][0], unit, taken + positions)
@@ -268,18 +277,39 @@ def _periods(
 
 def _time_columns(table: Table, kind: str, taken: list[Any], options: ReadOptions) -> list[int]:
     """Where seasons are asked for, the occasions are in a finer column than theirs, if there is one."""
-    usual = _OCCASION_COLUMNS[kind]
+    usual = OCCASION_COLUMNS[kind]
     if kind == "captures" and asks_for_seasons(options) and options.occasion is None:
         named = options.season not in (None, "none")
         coarse = [table.names[at] for at in table.select(options.season, "season")] if named else ["year"]
         finer = tuple(name for name in usual if name not in map(names.plain, coarse))
         usual = finer if set(finer) & set(map(names.plain, table.names)) else usual
-    return _several(table, "occasion", usual, taken, options)
+    return several_columns(table, "occasion", usual, taken, options)
 
 
-def read_long(table: Table, kind: str, options: ReadOptions) -> Parsed:
-    id_columns = _several(table, "id", names.ID_COLUMNS[kind], [], options)
-    time_columns = _time_columns(table, kind, id_columns, options)
+def read_long(
+    table: Table, kind: str, options: ReadOptions, species: tuple[int, pd.Categorical] | None = None
+) -> Parsed:
+    """With the column of ``species`` and its labels, a unit is a species at a site."""
+    if species is None:
+        return _read(table, kind, options, [])[0]
+    return _read(table, kind, options, [species[0]], species[1])[0]
+
+
+def read_visits(table: Table, options: ReadOptions, aside: Sequence[int] = ()) -> tuple[Parsed, Layout]:
+    """The sites, occasions and covariates of a table whose results are set ``aside``, or are elsewhere."""
+    return _read(table, "occupancy", options, list(aside), has_result=False)
+
+
+def _read(
+    table: Table,
+    kind: str,
+    options: ReadOptions,
+    aside: list[int],
+    species: pd.Categorical | None = None,
+    has_result: bool = True,
+) -> tuple[Parsed, Layout]:
+    id_columns = several_columns(table, "id", names.ID_COLUMNS[kind], aside, options)
+    time_columns = _time_columns(table, kind, [*aside, *id_columns], options)
     if not id_columns or not time_columns:
         raise DataError(
             f"a long table needs a column of ids and one of occasions. "
@@ -291,7 +321,7 @@ def read_long(table: Table, kind: str, options: ReadOptions) -> Parsed:
     note_similar_ids(ids, table.notes)
     if options.id is None and len(ids) == len(unit):
         _check_ids_repeat(table, id_columns[0], kind)
-    taken: list[Any] = [*id_columns, *time_columns]
+    taken: list[Any] = [*aside, *id_columns, *time_columns]
     parsed = Parsed([], table.place, table.notes, ids=ids.rename(labels.name))
     times = read_times(table, time_columns[-1], options, "occasion")
     periods = [read_times(table, position, options, "season") for position in time_columns[:-1]]
@@ -306,8 +336,14 @@ def read_long(table: Table, kind: str, options: ReadOptions) -> Parsed:
         parsed.lost = None if lost is None else np.bincount(unit, table.flags(lost)) > 0
         taken.append(lost)
     else:
-        time = visit_numbers(unit, times, periods, options, parsed)
-    result = _result_column(table, kind, taken, unit, options)
+        site = unit
+        if species is not None:
+            unit, pairs = pd.factorize(species.codes.astype(np.int64) * len(ids) + site, sort=True)
+            parsed.species = pd.Categorical.from_codes(pairs // len(ids), dtype=species.dtype)
+            ids = parsed.ids = ids[pairs % len(ids)].rename(labels.name)
+        # Dates are numbered within a site, so that a visit is the same one for all its species.
+        time = visit_numbers(unit if options.repeats else site, times, periods, options, parsed)
+    result = _result_column(table, kind, taken, unit, options) if has_result else None
 
     grid = _Grid(unit, time, len(ids), len(parsed.occasions or ()))
     check_size(grid.units, grid.occasions)
@@ -341,7 +377,7 @@ def read_long(table: Table, kind: str, options: ReadOptions) -> Parsed:
             else table.place(row_of_cell[row, column], result)
         )
 
-    parsed.place = place
+    parsed.place, parsed.is_listed = place, None if species is None else row_of_cell >= 0
     for position in sorted(set(range(len(table.names))) - {*taken, result}):
         _add_covariate(table, position, grid, parsed, kind, options)
     # Formulas have a time of their own, under these names.
@@ -349,4 +385,5 @@ def read_long(table: Table, kind: str, options: ReadOptions) -> Parsed:
         parsed.visit_covariates[times.name] = (
             days if kind == "captures" else grid.spread(days[times.rank], np.nan)
         )
-    return parsed
+    when = [position for position in taken if position not in (*aside, *id_columns)]
+    return parsed, Layout(ids.rename(labels.name), unit, row_of_cell, when)

@@ -41,7 +41,15 @@ class ReadOptions:
     occasions: int | str | None = _option("the number of occasions, where a file does not show it")
     groups: int | str | Sequence[str] | None = _option("in a MARK file, the number of groups or their names")
     covariate_names: str | Sequence[str] | None = _option("in a MARK file, the names of the covariates")
-    detected: Any = _option("the codes that mean a detection, such as 1,2")
+    detected: Any = _option('the codes that mean a detection, such as 1,2; or ">0" for any count above 0')
+    species: Columns = _option(
+        "the column that names the species, or those that are one each, such as Wren:Robin; or 'none'",
+        "occupancy",
+    )
+    only_species: str | Sequence[str] | None = _option("the species to keep: one, or several", "occupancy")
+    never_seen: str | None = _option("'keep' or 'drop' the species that were never seen", "occupancy")
+    traits: Any = _option("a table with a row for each species, and its traits", "occupancy")
+    visits: Any = _option("a table of all visits, where the file lists only detections", "occupancy")
     intervals: Any = _option("the time between occasions or seasons, such as 1,2,0.5", "captures")
     states: Any = _option("the number of states, their codes, or 'auto'", "captures")
     seasons: Any = _option("the number of equal seasons, or the occasions in each, such as 3,3,2")
@@ -65,6 +73,7 @@ class ReadOptions:
             ("format", ("wide", "long", "inp", "pao", *["counts"] * (kind == "captures"))),
             ("decimal", (".", ",")),
             ("repeats", ("number",)),
+            ("never_seen", ("keep", "drop")),
         ):
             if getattr(options, name) not in (None, *choices):
                 raise DataError(f"{name} must be {' or '.join(map(repr, choices))}, not {given[name]!r}.")

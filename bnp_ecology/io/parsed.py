@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from bnp_ecology.data import CaptureData, OccupancyData
 from bnp_ecology.data.codes import canonical
+from bnp_ecology.data.communities import RepeatedPair
 from bnp_ecology.data.intervals import season_sizes
 from bnp_ecology.data.limits import check_size
 from bnp_ecology.data.seasons import visits_by_season
@@ -41,6 +42,9 @@ class Parsed:
     intervals: list[float] | None = None  # as the file states them
     season_labels: list[str] | None = None
     unsurveyed: list[int] = field(default_factory=list)  # occasions that only keep a gap in time
+    species: pd.Categorical | None = None  # of each row of a community, whose ids are then its sites
+    is_listed: np.ndarray | None = None  # the cells that had a row in a long table of species
+    is_encoded: bool = False  # whether the option ``detected`` has been applied
 
     def note_equal_spacing(self, occasions: str, options: ReadOptions, seasons: int = 0) -> None:
         if options.intervals is None:
@@ -137,7 +141,8 @@ class Parsed:
             counts=self.counts,
             seasons=seasons,
             season_labels=labels,
-            detected=options.detected,
+            species=self.species,
+            detected=None if self.is_encoded else options.detected,
             drop_missing=_listed(options.drop_missing),
         )
 
@@ -175,8 +180,14 @@ class Parsed:
             )
         except CellError as error:
             raise DataError(f"{self.place(error.row, error.column)}: {error.problem}") from None
+        except RepeatedPair as error:
+            first, second = (self.place(row, None) for row in error.rows)
+            raise DataError(
+                f"{first} and {second} are both {error.pair}. Give each species one row at a site, "
+                f"or name other columns as {option('id')}."
+            ) from None
         except DataError:
-            if self.ids is not None and (repeat := first_repeat(self.ids)):
+            if self.species is None and self.ids is not None and (repeat := first_repeat(self.ids)):
                 first, second = (self.place(row, None) for row in repeat)
                 raise DataError(
                     f"{first} and {second} both have the id {str(self.ids[repeat[0]])!r}. "

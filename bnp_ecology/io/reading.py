@@ -1,6 +1,8 @@
 """``read_captures`` and ``read_occupancy``: pick the reader, and name the file in every error."""
 
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,7 @@ import pandas as pd
 
 from bnp_ecology.data import CaptureData, OccupancyData
 from bnp_ecology.errors import DataError, DataWarning, Guess, option, warn
+from bnp_ecology.io import communities
 from bnp_ecology.io.delimited import read_delimited
 from bnp_ecology.io.esurge import as_plain_table
 from bnp_ecology.io.frequencies import has_frequencies, read_frequencies
@@ -36,7 +39,10 @@ def read_captures(source: Source, **options: Any) -> CaptureData:
 
 
 def read_occupancy(source: Source, **options: Any) -> OccupancyData:
-    """Reads detection histories from a file or a DataFrame, as :func:`read_captures` does."""
+    """Reads detection histories from a file or a DataFrame, as :func:`read_captures` does.
+
+    A table of several species gives a community: see ``species``, ``traits`` and ``visits`` in docs/input.md.
+    """
     return _read(source, "occupancy", options)
 
 
@@ -52,8 +58,7 @@ def _read(source: Source, kind: str, given: dict[str, Any]) -> Any:
     options = ReadOptions.checked(kind, given)
     name = "the DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
     try:
-        parsed = _parse(source, kind, options)
-        data = parsed.as_captures(options) if kind == "captures" else parsed.as_occupancy(options)
+        data = _as_data(_opened(source, kind, options), kind, options)
     except DataError as error:
         raise DataError(f"{name}: {error}") from None
     except MemoryError:
@@ -65,22 +70,33 @@ def _read(source: Source, kind: str, given: dict[str, Any]) -> Any:
     return data
 
 
-def _parse(source: Source, kind: str, options: ReadOptions) -> Parsed:
+def _as_data(content: Table | Parsed, kind: str, options: ReadOptions) -> CaptureData | OccupancyData:
+    if kind == "captures":
+        parsed = _read_table(kind, content, options) if isinstance(content, Table) else content
+        return parsed.as_captures(options)
+    if isinstance(content, Table):
+        return communities.read_sites(content, options, partial(_read_table, kind))
+    if asked := communities.asked_for(options):
+        raise DataError(f"a MARK or PRESENCE file holds one species. Leave {option(asked[0])} out.")
+    return content.as_occupancy(options)
+
+
+def _opened(source: Source, kind: str, options: ReadOptions) -> Table | Parsed:
     if isinstance(source, pd.DataFrame):
-        return _read_table(Table.from_frame(source, options.decimal), kind, options)
+        return Table.from_frame(source, options.decimal)
     path = Path(source).expanduser()
     with open_file(path) as file:
         if file.peek(4).startswith(b"PK\x03\x04"):
-            return _read_table(_chosen_sheet(read_sheets(file, options), kind, options), kind, options)
+            return _chosen_sheet(read_sheets(file, options), kind, options)
         text = read_text(file, options.encoding)
     named = options.format or path.suffix.lower().removeprefix(".")
     if options.format in (None, "wide") and (headed := as_plain_table(text)):
-        return _read_table(read_delimited(headed, options), kind, options)
+        return read_delimited(headed, options)
     if named == "pao":
         return read_presence(text, kind, options)
     if named == "inp" or (options.format is None and looks_like_mark(text)):
         return read_mark(text, kind, options)
-    return _read_table(read_delimited(text, options), kind, options)
+    return read_delimited(text, options)
 
 
 def _chosen_sheet(sheets: dict[str, Sheet], kind: str, options: ReadOptions) -> Table:
@@ -115,7 +131,12 @@ def _has_repeated_ids(table: Table, kind: str) -> bool:
     )
 
 
-def _read_table(table: Table, kind: str, options: ReadOptions) -> Parsed:
+def _read_table(
+    kind: str,
+    table: Table,
+    options: ReadOptions,
+    as_long: Callable[[Table, str, ReadOptions], Parsed] = read_long,
+) -> Parsed:
     table.check_intact()
     is_open = options.format is None and options.history is None and options.occasion is None
     may_be_counts = kind == "captures" and is_open and has_frequencies(table)
@@ -123,7 +144,7 @@ def _read_table(table: Table, kind: str, options: ReadOptions) -> Parsed:
     if options.format == "counts" or (may_be_counts and len(table.names) == 2):
         return read_frequencies(table, options)
     if options.format == "long" or options.occasion is not None:
-        return read_long(table, kind, options)
+        return as_long(table, kind, options)
     is_long = options.format is None and options.history is None and has_long_columns(table, kind)
     # In a table of records, a column that only looks like histories is a covariate.
     if is_long and not has_history_names(table) and _has_repeated_ids(table, kind):
@@ -138,7 +159,7 @@ def _read_table(table: Table, kind: str, options: ReadOptions) -> Parsed:
         table.notes.append(
             f"The table was read as long, with one row a record. To change that, give {option('format')}."
         )
-        return read_long(table, kind, options)
+        return as_long(table, kind, options)
     if history:
         return read_wide(table, history, kind, options)
     if may_be_counts:
