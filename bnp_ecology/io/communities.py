@@ -153,18 +153,20 @@ def _by_rows(
     return parsed
 
 
-def _trait_key(traits: Table, species: pd.Index) -> int:
-    labels = pd.DataFrame({traits.name_of(at): cells.as_text(each) for at, each in enumerate(traits.columns)})
+def _trait_key(traits: Table, species: pd.Index) -> pd.Series:
+    """The column that names the species, in their own spelling."""
+    columns = {traits.name_of(at): cells.as_text(each) for at, each in enumerate(traits.columns)}
+    labels = pd.DataFrame({name: species_columns.spelt_as(species, each) for name, each in columns.items()})
     if (key := column_of_labels(labels, species)) is None:
         raise DataError(f"no column of the traits has the species, which are {some(species)}. Add one.")
-    return int(labels.columns.get_indexer([key])[0])
+    return labels[key]
 
 
 def _with_unrecorded(
     species: pd.Categorical, traits: Table, notes: list[str], options: ReadOptions
 ) -> pd.Categorical:
     """A list of traits may cover a whole continent, so its other species join only when asked."""
-    listed = pd.Index(cells.as_text(traits.columns[_trait_key(traits, species.categories)]).dropna().unique())
+    listed = pd.Index(_trait_key(traits, species.categories).dropna().unique())
     others = listed[positions_of(species.categories, listed) < 0]
     if options.never_seen == "keep":
         return species.add_categories(others)
@@ -210,10 +212,10 @@ def _with_traits(
         columns: dict[str, Any] = {
             name: read_covariate(traits, at, options)
             for at, name in enumerate(traits.names)
-            if name and at != key
+            if name and name != key.name
         }
-        name = traits.name_of(key)
-        frame = pd.DataFrame({name: cells.as_text(traits.columns[key])} | columns)
+        name = str(key.name)
+        frame = pd.DataFrame({name: key} | columns)
         if not columns:
             return data
         new = data.with_covariates(frame, by={name: "species"})

@@ -1,6 +1,8 @@
 """Which columns of a table are about species: one that names them, or one for each."""
 
 import re
+import unicodedata
+from collections.abc import Iterable
 from itertools import groupby
 
 import numpy as np
@@ -14,6 +16,17 @@ from bnp_ecology.io.options import Columns
 from bnp_ecology.io.table import Table
 
 SPECIES_COLUMNS = ("species", "speciesname", "speciescode", "scientificname", "commonname", "taxon", "spp")
+
+
+def _as_meant(name: str) -> str:
+    text = re.sub("[\u2018\u2019]", "'", unicodedata.normalize("NFKC", name))
+    return " ".join(text.casefold().split())
+
+
+def spelt_as(known: Iterable[str], labels: pd.Series) -> pd.Series:
+    """A name that differs from a known one only in case, spaces or apostrophes takes its spelling."""
+    spellings = {_as_meant(name): name for name in reversed(list(known))}
+    return labels.map({name: spellings.get(_as_meant(name), name) for name in labels.dropna().unique()})
 
 
 def usual_column(table: Table) -> int | None:
@@ -36,7 +49,11 @@ def species_of_rows(table: Table, position: int) -> pd.Categorical:
             f"{table.place(int(labels.isna().argmax()), position)}: the species is missing. Fill it in. "
             f"A visit on which nothing was seen belongs in a table of visits, {option('visits')}."
         )
-    codes, distinct = units_of_rows(pd.Index(labels), table.notes)
+    alike = spelt_as(labels.unique(), labels)
+    if (changed := np.flatnonzero(alike != labels)).size:
+        row = changed[0]
+        table.notes.append(f"Names such as {labels[row]!r} and {alike[row]!r} were taken as one species.")
+    codes, distinct = units_of_rows(pd.Index(alike), table.notes)
     note_similar_ids(distinct, table.notes)
     return pd.Categorical.from_codes(codes, distinct)
 
@@ -77,7 +94,8 @@ def likely_span(table: Table) -> str:
 def columns_in_traits(table: Table, traits: Table) -> list[int]:
     """The columns whose names a column of the traits lists."""
     header = pd.Index(table.names)
-    found = max((np.flatnonzero(header.isin(cells.as_text(each))) for each in traits.columns), key=len)
+    listed = (spelt_as(header, cells.as_text(each)) for each in traits.columns)
+    found = max((np.flatnonzero(header.isin(each)) for each in listed), key=len)
     if len(found) < 2:
         raise DataError(
             "no column names the species, and the table of traits lists no columns as species. "

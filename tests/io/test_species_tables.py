@@ -129,6 +129,14 @@ def test_a_species_that_the_traits_lack_is_no_silent_covariate():
         be.read_occupancy(survey(), species=NAMES, traits=TRAITS.drop(2), detected=">0")
 
 
+def test_case_spaces_and_apostrophes_make_no_new_species():
+    long, other = as_long(survey()), "bonelli\u2019s\xa0warbler"
+    long.loc[long.index[-1], "species"] = other
+    for table in (long, survey()):
+        data = be.read_occupancy(table, traits=TRAITS.replace(NAMES[2], other), detected=">0")
+        assert (data.species, data.covariates.mass.iloc[-1]) == (tuple(NAMES), 8)
+
+
 def test_tables_join_by_species_site_and_both():
     data = be.read_occupancy(survey().rename(columns={"site": "plot"}), species=NAMES, detected=">0")
     species, site = data.covariates.species, data.covariates.site.astype(int)
