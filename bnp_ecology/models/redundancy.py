@@ -139,6 +139,7 @@ def _unremarkable(specification: Specification) -> dict[str, np.ndarray]:
         level = predictor.constant / 2 if predictor.has_intercept else np.zeros(len(predictor.terms))
         values[f"{name}_coef"] = level
         values |= {term: np.zeros(len(each.levels)) for each in predictor.groupings for term in each.terms}
+        values |= {each.weights: np.zeros(shape_of(each.weights)) for each in predictor.smooths}
     for name in specification.fixed:
         numbers = np.array(specification.priors[name].numbers)
         values[name] = np.resize(numbers, () if name == "p" else shape_of(name))

@@ -143,7 +143,7 @@ def test_a_count_that_is_not_identified_warns_when_the_model_is_built(closed, op
     two_occasions = be.simulate_jolly_seber(200, 2, phi=0.7, p=0.6, random_seed=1)
     assert "N is not identified" in warnings_of(be.jolly_seber_model, two_occasions, ONE_P)[1]
     assert "N is not identified" in warnings_of(be.closed_model, removals([60, 30, 15]), p="~ time")[1]
-    for formula in ("~ time + caught_before", "~ mass + (1 | time)"):
+    for formula in ("~ time + caught_before", "~ mass + (1 | time)", "~ gp(mass)"):
         assert not warnings_of(be.closed_model, closed, ONE_P, p=formula)[1]
     assert not warnings_of(be.jolly_seber_model, open_data, ONE_P, phi="~ time", p="~ time", entry="~ 1")[1]
 
