@@ -8,5 +8,5 @@ ENTRY = Entry(
     help="occupancy of many species at once, and their richness",
     reads="occupancy",
     formulas=("psi", "p"),
-    # has_species=True,
+    has_species=True,
 )
