@@ -6,14 +6,12 @@ from typing import Any
 
 from bnp_ecology.data import OccupancyData
 from bnp_ecology.errors import DataError
-from bnp_ecology.io.cameras.reading import TEXT_OPTIONS, read_camera_traps
+from bnp_ecology.io.cameras.reading import SHARED_OPTIONS, read_camera_traps
 from bnp_ecology.io.cameras.sources import is_package
-from bnp_ecology.io.options import ReadOptions
 
 _FLAGS = {
     "deployments": "the table of deployments or stations, if FILE holds only the records",
     "days": "the length of an occasion (7)",
-    "species": "the species to read, or several with commas (all)",
     "start": "occasions run from each site's 'setup' (the default), the first of the 'survey', or a date",
     "min_days": "an occasion with less effort is no survey (0)",
     "faults": "'exclude' (the default) or 'ignore' the days of Problem1_from to Problem1_to, and so on",
@@ -33,14 +31,13 @@ def add_cameras(parser: ArgumentParser) -> None:
         "camera traps", "FILE may be a Camtrap DP, or camtrapR's tables. --species then names those to read."
     )
     for name, description in _FLAGS.items():
-        if name not in ReadOptions.described("occupancy"):
-            group.add_argument(_flag(name), metavar="X", help=description)
+        group.add_argument(_flag(name), metavar="X", help=description)
 
 
 def are_cameras(arguments: Namespace) -> bool:
     if not hasattr(arguments, "deployments"):
         return False
-    asked = any(getattr(arguments, name) is not None for name in _FLAGS if name != "species")
+    asked = any(getattr(arguments, name) is not None for name in _FLAGS)
     return asked or is_package(arguments.file)
 
 
@@ -59,6 +56,6 @@ def read_cameras(arguments: Namespace, options: dict[str, Any]) -> OccupancyData
     if "species" not in given and "only_species" in given:
         given["species"] = given.pop("only_species")
     for name in given:
-        if name not in (*_FLAGS, *TEXT_OPTIONS):
+        if name not in ("species", *_FLAGS, *SHARED_OPTIONS):
             raise DataError(f"{arguments.file}: {_flag(name)} has no use with camera traps. Leave it out.")
     return read_camera_traps(arguments.file, **given)

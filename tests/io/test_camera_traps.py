@@ -184,6 +184,11 @@ def test_a_community_has_only_animals_but_people_can_be_asked_for(read):
     assert read(rows, species="human").n_detections == 1
 
 
+def test_traits_join_a_community(read):
+    traits = pd.DataFrame({"species": ["fox", "badger"], "mass": [6, 11]})
+    assert list(read(species=None, traits=traits).covariates["mass"]) == [11, 11, 6, 6]
+
+
 def test_sessions_are_sites_of_their_own(read):
     stations = (
         "Station,session,Setup_date,Retrieval_date\nA,1,2021-03-01,2021-03-09\nA,2,2023-03-01,2023-03-09\n"
@@ -223,9 +228,10 @@ def test_doubtful_records_warn(read, row, message, expected):
         assert_array_equal(read(RECORDS + row).y, expected)
 
 
-def test_a_species_misspelt_in_the_records_warns(read):
-    with pytest.warns(be.DataWarning, match="'badger' and 'badgers'"):
-        read(RECORDS + "A,badgers,2021-03-02 10:00:00", species="badger")
+@pytest.mark.parametrize("written", ["badgers", "badger (cub?)", "<b>badger</b>", "bad-ger"])
+def test_a_species_misspelt_in_the_records_warns(read, written):
+    with pytest.warns(be.DataWarning, match="Taken as different species: .*'badger'"):
+        read(RECORDS + f"A,{written},2021-03-02 10:00:00", species="badger")
 
 
 def test_day_and_month_are_never_guessed(read):

@@ -22,9 +22,10 @@ from bnp_ecology.io.cameras.levels import LEVELS
 from bnp_ecology.io.cameras.moments import Clock, checked_zone
 from bnp_ecology.io.cameras.records import Sightings, read_sightings
 from bnp_ecology.io.cameras.sources import Finder, Source
+from bnp_ecology.io.communities import _side_table, _with_traits
 from bnp_ecology.io.options import ReadOptions
 
-TEXT_OPTIONS = ("date_format", "encoding", "separator", "decimal", "skip")
+SHARED_OPTIONS = ("date_format", "encoding", "separator", "decimal", "skip", "traits")
 _MOST_DAYS = 100_000
 
 
@@ -75,9 +76,10 @@ def read_camera_traps(
         Your own names for any of the columns ``station``, ``deployment``, ``camera``, ``session``,
         ``setup``, ``retrieval``, ``species`` and ``time``.
     **options
-        ``date_format``, ``encoding``, ``separator``, ``decimal`` and ``skip``, as in :func:`read_occupancy`.
+        ``traits``, ``date_format``, ``encoding``, ``separator``, ``decimal`` and ``skip``, as in
+        :func:`read_occupancy`.
     """
-    if unknown := set(options) - set(TEXT_OPTIONS):
+    if unknown := set(options) - set(SHARED_OPTIONS):
         raise TypeError(f"read_camera_traps has no option {min(unknown)!r}. See help(read_camera_traps).")
     reading = ReadOptions.checked("occupancy", options | {"header": True})
     days, min_days = _checked_days(days, min_days)
@@ -108,6 +110,10 @@ def read_camera_traps(
         notes += [type(note)(f"{Path(each.name).name}: {note}") for note in each.table.notes]
     name = "the DataFrame" if is_frame else os.path.abspath(str(folder_or_records))
     data._store(source=Path(name).name, _reading_notes=tuple(notes))
+    if reading.traits is not None:
+        if not data.species:
+            raise DataError(f"{option('traits')} is for a community, and this is one species. Leave it out.")
+        data = _with_traits(data, *_side_table(reading, "traits"), reading)
     warn((f"{data.source}: {note}" for note in notes if isinstance(note, Guess)), DataWarning)
     return data
 

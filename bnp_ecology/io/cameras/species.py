@@ -30,7 +30,9 @@ def _key(name: str) -> str:
 
 def spellings(source: CameraTable, notes: list[str]) -> tuple[np.ndarray, list[str]]:
     """Each record's name as a number, or -1; and the names. Capitals and spacing make no other species."""
-    index, written = pd.factorize(source.text(source.require("species")))
+    index, written = pd.factorize(source.text(position := source.require("species")))
+    if written.empty:
+        raise DataError(f"{source.name}: no record names a species in {source.table.names[position]!r}.")
     usual: dict[str, str] = {}
     for at in np.argsort(-np.bincount(index + 1)[1:], kind="stable"):
         if (name := usual.setdefault(_key(written[at]), written[at])) != written[at]:
@@ -53,11 +55,18 @@ def _asked(species: str | Sequence[str], names: list[str]) -> list[int]:
     return list(dict.fromkeys(number[_key(name)] for name in asked))
 
 
+def _lookalikes(name: str, names: list[str]) -> list[str]:
+    """Slips of the pen, and the name with something added: a query, a subspecies or a second animal."""
+    within = re.compile(rf"(?i)(?<![^\W_]){re.escape(name)}(?![^\W_])")
+    alike = [other for other in names if within.search(other) or plain(other) == plain(name)]
+    return alike + difflib.get_close_matches(name, names, cutoff=0.9)
+
+
 def _note_lookalikes(chosen: list[str], names: list[str], notes: list[str]) -> None:
     pairs = {
         " and ".join(map(repr, sorted([name, other])))
         for name in chosen[:_MOST_COMPARED]
-        for other in difflib.get_close_matches(name, names, cutoff=0.9)
+        for other in _lookalikes(name, names)
         if re.sub(r"\d", "", other) != re.sub(r"\d", "", name)
     }
     if pairs:
@@ -80,6 +89,8 @@ def choose(
     animal = rows & ~no_animal[named] & kind.isin(["animal", ""]).to_numpy()
     if species is not None:
         chosen = _asked(species, names)
+        if unasked := np.setdiff1d(named[animal], chosen).tolist():
+            notes.append(f"Also recorded: {listed([names[at] for at in unasked], 30)}.")
     else:
         scientific = plain(source.table.names[source.require("species")]) == "scientificname"
         seen = np.unique(named[animal]).tolist()
