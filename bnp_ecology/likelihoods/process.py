@@ -29,6 +29,14 @@ class Derived(NamedTuple):
 
     dim: str  # empty for one number
     meaning: str
+    is_a_gain: bool = False  # since the time before, so that its first value is the number at the start
+
+
+class Statement(NamedTuple):
+    """A sentence of a report's methods, without its citation and full stop."""
+
+    text: str
+    references: tuple[Reference, ...] = ()
 
 
 class BuiltIn(NamedTuple):
@@ -115,6 +123,11 @@ class Process(HiddenChain):
     def quantity(self) -> str:
         """What a report calls it."""
         return self.headline
+
+    @property
+    def methods(self) -> list[Statement]:
+        """What a report's methods must say of this design, besides the model's name."""
+        return []
 
     @property
     def present(self) -> list[int]:

@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bnp_ecology.models.posterior import Posterior
-from bnp_ecology.plots import style
+from bnp_ecology.plots import style, ticks
 from bnp_ecology.results.bounded import bounded_table
 
 _TICKS = (1, 2, 5, 10, 20, 50, 100)
@@ -16,7 +16,7 @@ _NO_BOUND = 250
 
 
 def bounded_estimate(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
-    """Occupancy against the most sites that one seen site may stand for, beside ``psi`` itself."""
+    """``psi`` or ``N`` against the most units that one seen unit may stand for, and with no bound."""
     return draw_bounded_estimate(Posterior.of(fit, model), ax)
 
 
@@ -30,9 +30,14 @@ def draw_bounded_estimate(posterior: Posterior, ax: Axes | None) -> Axes:
     ax.vlines(_NO_BOUND, headline["lower"], headline["upper"], color=style.ORANGE)
     ax.scatter(_NO_BOUND, headline["median"], color=style.ORANGE, zorder=3)
     noun = specification.data.unit_noun
-    ax.set(xscale="log", xlim=(1, 1.5 * _NO_BOUND), ylim=(0, None))
+    ax.set(xscale="log", xlim=(1, 1.5 * _NO_BOUND))
+    meaning = style.meaning(specification.process.headline, specification.process)
+    if specification.process.headline in specification.counted:
+        meaning += ticks.counts(ax, "y", table.to_numpy())
+    else:
+        ax.set_ylim(0, None)
     label = f"Most {noun}s that one seen {noun} may stand for"
-    style.name_axes(ax, label, style.meaning(specification.process.headline), share=0.8)
+    style.name_axes(ax, label, meaning, share=0.8)
     ax.set_xticks([*_TICKS, _NO_BOUND], [*map(str, _TICKS), "no\nbound"])
     ax.minorticks_off()
     ax.legend(frameon=False, loc="best")

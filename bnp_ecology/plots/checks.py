@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bnp_ecology.models.posterior import Posterior
-from bnp_ecology.plots import style
+from bnp_ecology.plots import style, ticks
 from bnp_ecology.results.discrepancies import count_detections
 from bnp_ecology.results.replicates import replicates
 
@@ -41,10 +41,12 @@ def draw_predictive_check(posterior: Posterior, ax: Axes | None) -> Axes:
         label="predicted, with 95% range",
     )
     ax.plot(shown + 0.08, observed[shown], "D", color=style.ORANGE, markersize=5, label="observed")
+    label = f"Number of {data.unit_noun}s"
     if observed.max() > 200:
+        label += ticks.LOG_SCALE
         ax.set_yscale("symlog", linthresh=1, linscale=0.3)
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel="Times detected", ylabel=f"Number of {data.unit_noun}s", ylim=(-0.2, None))
+    ax.set(xlabel="Times detected", ylabel=label, ylim=(-0.2, None))
     ax.legend(frameon=False)
     return ax

@@ -16,8 +16,26 @@ from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.plots import clock, levels, series, slices, style, ticks
 from bnp_ecology.results.averaging import Average
 from bnp_ecology.results.estimate_rows import only_groups
+from bnp_ecology.results.estimates import estimates_of
 
 _POINTS = 60
+
+
+def variables_drawn(predictor: Predictor) -> list[str]:
+    """Those that each get a figure. States get one only where no covariate's figure has a series for each."""
+    return list(map(str, predictor.design.frame)) or list(predictor.design.entries.variables)[:1]
+
+
+def _by_entry(posterior: Posterior, name: str, ax: Axes | None) -> Axes:
+    table, dims = estimates_of(posterior, name), list(slices.dims_of(posterior, name))
+    found = series.split(table.set_index(dims), dims)
+    names, axis = [label for label, _ in found], series.title_for(dims)
+    table = pd.concat([rows.assign(x=place) for place, (_, rows) in enumerate(found)])
+    ax = style.axes(ax, max(style.SIZE[1], levels.height_for(names)))
+    marks = levels.draw_rows(ax, [series.Series("", table)], "", names, is_sorted=False)
+    style.name_axes(ax, style.meaning(name, posterior.specification.process), axis)
+    style.note(ax, [series.MEDIANS, *marks])
+    return ax
 
 
 def _located(predictors: Mapping[str, Predictor], covariate: str, parameter: str | None) -> tuple[str, str]:
@@ -25,6 +43,11 @@ def _located(predictors: Mapping[str, Predictor], covariate: str, parameter: str
     asked = {name: found.design.frame for name, found in predictors.items() if parameter in (None, name)}
     covariate = slices.full_name(covariate, (name for frame in asked.values() for name in frame))
     using = [name for name, frame in asked.items() if covariate in frame]
+    using = using or [
+        name
+        for name, frame in asked.items()
+        if frame.columns.empty and covariate in predictors[name].design.entries.variables
+    ]
     if not using and any(covariate in found.design.entries.variables for found in predictors.values()):
         raise DataError(
             f"every figure has a series for each {covariate}. Name a covariate, or see plots.trajectory."
@@ -92,6 +115,8 @@ def _names(design: Design, along: pd.DataFrame, shown: list[str]) -> list[str]:
 
 def height_for(predictor: Predictor, covariate: str) -> float:
     """Of the figure of this covariate, in inches."""
+    if covariate not in predictor.design.frame:
+        return style.SIZE[1]
     design, shown = predictor.design, _factors_shown(predictor, covariate)
     if not slices.is_discrete(design, covariate):
         return style.SIZE[1]
@@ -134,6 +159,9 @@ def effect(
     posterior = Posterior.of(fit, model)
     covariate, name = _located(posterior.specification.predictors, covariate, parameter)
     predictor, dims = posterior.specification.predictors[name], slices.dims_of(posterior, name)
+    if covariate not in predictor.design.frame:
+        slices.checked_by(by or [], list(dims), name)
+        return _by_entry(posterior, name, ax)
     design, shown = predictor.design, _factors_shown(predictor, covariate)
     along, is_discrete = _along(design, shown), slices.is_discrete(design, covariate)
     free = [str(variable) for variable in design.frame if variable not in along]

@@ -28,19 +28,23 @@ def _intervals(table: pd.DataFrame, ax: Axes | None, right: Sequence[str] = ()) 
     if (other := ticks.rows(ax, _names(table), right)) is not None:
         other.set_ylabel(style.wrapped("WAIC above the best", style.letters_in(0.6 * style.room(ax)[1])))
     ticks.numbers(ax)
-    label = f"{style.meaning(table.attrs.get('parameter', 'estimate'))} (median and 95% interval)"
+    limits = table[["lower", "upper"]].to_numpy(float)
+    # A table does not say whether it is of a count, but no probability is above 1.
+    is_log = limits.max() > 1 and ticks.counts(ax, "x", limits)
+    meaning = style.meaning(table.attrs.get("parameter", "estimate"))
+    label = f"{meaning} (median and 95% interval{', log scale' * bool(is_log)})"
     ax.set_xlabel(style.wrapped(label, style.letters_in(0.52 * style.room(ax)[0])))
     return ax
 
 
 def estimates(fits: Mapping[str, xr.DataTree] | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """``phi`` or ``psi`` under each model, from fits by name or from the table of ``compare``."""
+    """``phi``, ``psi`` or ``N`` under each model, from fits by name or from the table of ``compare``."""
     table = fits if isinstance(fits, pd.DataFrame) else compare(fits)
     return _intervals(table, ax, [f"{delta:.1f}" for delta in table["delta"]])
 
 
 def sensitivity(fit: xr.DataTree | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """``phi`` or ``psi`` under other priors, from a fit or from the table of ``sensitivity``."""
+    """``phi``, ``psi`` or ``N`` under other priors, from a fit or from the table of ``sensitivity``."""
     table = fit if isinstance(fit, pd.DataFrame) else refitting.sensitivity(fit)
     ax = _intervals(table, ax)
     ax.axvspan(table["lower"].iloc[0], table["upper"].iloc[0], color=style.GREY, alpha=0.12, linewidth=0)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator
 
 from bnp_ecology.models.posterior import Posterior
-from bnp_ecology.plots import style
+from bnp_ecology.plots import style, ticks
 from bnp_ecology.results.detection import spread_of_detection
 from bnp_ecology.results.summaries import group_count_shares
 
@@ -55,7 +55,7 @@ def draw_detection(posterior: Posterior, ax: Axes | None) -> Axes:
 
 
 def ridge(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
-    """Draws of ``psi`` or ``phi`` against mean detection: the less is seen, the more must be there."""
+    """Draws of ``psi``, ``phi`` or ``N`` against mean detection: the less is seen, the more is there."""
     return draw_ridge(Posterior.of(fit, model), ax)
 
 
@@ -68,8 +68,10 @@ def draw_ridge(posterior: Posterior, ax: Axes | None) -> Axes:
     ax.scatter(mean, estimate, s=6, color=style.BLUE, alpha=0.3, linewidths=0, rasterized=True)
     ax.axhline(upper, color=style.ORANGE, linestyle="--", label="upper limit of the 95% interval")
     ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
-    ax.set(
-        xlabel="Mean detection probability", ylabel=style.meaning(posterior.specification.process.headline)
-    )
+    process = posterior.specification.process
+    meaning = style.meaning(process.headline, process)
+    if process.headline in process.counted:
+        meaning += ticks.counts(ax, "y", estimate)
+    ax.set(xlabel="Mean detection probability", ylabel=meaning)
     ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     return ax

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from bnp_ecology.likelihoods.process import Process
 from bnp_ecology.likelihoods.registry import known_processes
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart. Shapes differ too.
@@ -97,8 +98,8 @@ def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: str =
         text.set_text(wrapped(label, letters, 2 if len(labels) <= len(SERIES) else 1))
 
 
-def meaning(parameter: str) -> str:
-    labels = {"p": "Detection probability p"}
-    for process in known_processes().values():
-        labels = process.axis_labels | labels
+def meaning(parameter: str, process: Process | None = None) -> str:
+    labels = {"p": "Detection probability p"} | (process.axis_labels if process else {})
+    for other in known_processes().values():
+        labels = other.axis_labels | labels
     return labels.get(parameter, parameter[:1].upper() + parameter[1:].replace("_", " "))

@@ -8,13 +8,24 @@ from matplotlib import dates, rcParams
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import FixedLocator, Formatter, Locator, MaxNLocator
+from matplotlib.ticker import (
+    FixedLocator,
+    Formatter,
+    FuncFormatter,
+    Locator,
+    LogLocator,
+    MaxNLocator,
+    NullLocator,
+)
 
 from bnp_ecology.plots import style
 
 # In points.
 _GAP, _SMALLEST_TYPE, _ROW_TYPE = 4, 7, 9
 _MOST_LINES, _NAMES_SHARE = 4, 0.38
+# Counts whose largest is this many times their smallest get a log scale.
+_LONG_TAIL = 6
+LOG_SCALE = " (log scale)"
 _LINE = 1.25  # the height of a line, as a share of the font's size
 
 
@@ -84,6 +95,29 @@ class _Numbers(MaxNLocator):
 def numbers(ax: Axes, integer: bool = False) -> None:
     ax.xaxis.set_major_locator(_Numbers(integer))
     ax.ticklabel_format(axis="x", useOffset=False)
+
+
+def has_long_tail(counts: Any) -> bool:
+    """Never for probabilities."""
+    return bool(np.min(counts) >= 1 and np.max(counts) > _LONG_TAIL * np.min(counts))
+
+
+def counts(ax: Axes, name: str, values: Any) -> str:
+    """Makes the axis "x" or "y" one of whole numbers. Returns what its label must add."""
+    axis, is_long = getattr(ax, f"{name}axis"), has_long_tail(values)
+    if is_long:
+        ax.set(**{f"{name}scale": "log"})
+        decades = np.log10(np.max(values) / np.min(values)) * (1.5 if name == "x" else 1)
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if decades < 2.5 else LogLocator(numticks=5))
+        axis.set_minor_locator(NullLocator())
+    else:
+        axis.set_major_locator(
+            _Numbers(True) if name == "x" else MaxNLocator(6, steps=[1, 2, 5, 10], integer=True)
+        )
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{value:,.0f}" if value < 1e8 else f"{value:.3g}")
+    )
+    return LOG_SCALE * is_long
 
 
 def calendar(ax: Axes) -> None:

@@ -32,11 +32,17 @@ class _Course(NamedTuple):
 
 
 def over_time(specification: Specification) -> list[str]:
-    """What can be drawn: first the derived quantities, then the parameters that can change."""
-    derived = [
-        name for name, quantity in specification.process.derived.items() if quantity.dim.endswith(_CLOCKS)
-    ]
-    return derived + [name for name, parameter in specification.parameters.items() if parameter.steps]
+    """What can be drawn: first the counts and derived quantities, then the parameters that can change."""
+    steps = [name for name, parameter in specification.parameters.items() if parameter.steps]
+    return [name for name, dim in _along(specification).items() if dim.endswith(_CLOCKS)] + steps
+
+
+def _along(specification: Specification) -> dict[str, str]:
+    """The dimension of each quantity that has one of its own."""
+    process = specification.process
+    return {name: quantity.dim for name, quantity in (process.counted | process.derived).items()} | {
+        each.name: each.dims[0] for each in process.parameters if each.dims and not each.steps
+    }
 
 
 def _by_step(design: Design, uses: np.ndarray) -> pd.DataFrame:
@@ -112,12 +118,23 @@ def _of_parameter(average: Average, name: str, by: str | Sequence[str] | None) -
 
 
 def _of_derived(average: Average, name: str, by: str | Sequence[str] | None) -> _Course:
-    axis, table = average.specifications[0].process.derived[name].dim, estimates_of(average, name)
+    specification, words = average.specifications[0], []
+    axis, counted = _along(specification)[name], specification.process.counted.get(name)
+    table = estimates_of(average, name, by=by if counted and by else None)
     dims = [str(column) for column in table if column not in (axis, *STATISTICS, "note")]
-    slices.checked_by([] if by is None else by, dims, name)
+    if not counted:
+        slices.checked_by([] if by is None else by, dims, name)
+    elif not by:
+        # The total comes first.
+        table, dims = table.drop_duplicates(axis), []
+    if counted and counted.is_a_gain:
+        table = table[table[axis] != table[axis].iloc[0]]
+        words.append(f"The first {axis} is left out: all that were there are new.")
+    if dims:
+        series.check_few(len(table[dims].drop_duplicates()), dims)
     places, times = pd.factorize(table[axis])
     table.index = pd.MultiIndex.from_frame(table.assign(**{_PLACE: places})[[_PLACE, *dims]])
-    return _Course(axis.removeprefix("later_"), [str(time) for time in times], table, [])
+    return _Course(axis.removeprefix("later_"), [str(time) for time in times], table, words)
 
 
 def trajectory(
@@ -138,11 +155,11 @@ def trajectory(
     ----------
     fit : DataTree, or the result of ``be.average``
     parameter : str, optional
-        Such as ``"phi"``, ``"p"`` or ``"occupancy"``. By default the headline parameter if it can change,
-        or else the first derived quantity.
+        Such as ``"phi"``, ``"p"``, ``"occupancy"``, ``"abundance"`` or ``"recruits"``. By default the
+        headline parameter if it can change, or else abundance or the first derived quantity.
     by : str or list of str, optional
         A series for each level of these variables. By default, the formula's factors, up to six series.
-        States always have a series each.
+        States always have a series each. A number of animals is the total, unless ``by`` divides it.
 
     Examples
     --------
@@ -163,7 +180,7 @@ def trajectory(
             f"{name!r} has no course over time in this model. Name one of {', '.join(names)}, "
             "or see plots.effect for the effect of a covariate."
         )
-    course = (_of_derived if name in process.derived else _of_parameter)(average, name, by)
+    course = (_of_derived if name in _along(specification) else _of_parameter)(average, name, by)
     ax, split_by = style.axes(ax), [str(one) for one in course.table.index.names[1:]]
     positions, places = clock.positions(course.times), course.table.index.get_level_values(0).to_numpy()
     found = series.split(course.table.assign(x=positions[places]), split_by)
@@ -172,9 +189,15 @@ def trajectory(
     within = slice(places.min(), places.max() + 1)
     years = clock.years(course.times)
     ticks.steps(ax, positions[within], (years or course.times)[within])
-    is_interval = name != "p" and name in specification.parameters
+    is_interval = name != "p" and name not in _along(specification)
     axis = ("Year" if years else course.axis.capitalize()) + " at the start of the interval" * is_interval
-    style.name_axes(ax, axis, style.meaning(name))
+    meaning = style.meaning(name, process)
+    if name in process.counted:
+        limits = course.table[["lower", "upper"]].to_numpy(float)
+        if not (scale := ticks.counts(ax, "y", limits)):
+            ax.set_ylim(-0.02 * limits.max(), None)
+        meaning += scale
+    style.name_axes(ax, axis, meaning)
     averaged = f"Averaged over {len(average.weights)} models." * (len(average.weights) > 1)
     style.note(ax, [series.MEDIANS, averaged, *course.words, *marks])
     return ax

@@ -7,7 +7,7 @@ import numpy as np
 
 from bnp_ecology.data import CaptureData
 from bnp_ecology.likelihoods.parameters import Parameter
-from bnp_ecology.likelihoods.process import CAUGHT_BEFORE, TRAP, BuiltIn, Process, caught_before
+from bnp_ecology.likelihoods.process import CAUGHT_BEFORE, TRAP, BuiltIn, Process, Statement, caught_before
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class AbundanceProcess(Process):
     data_class = CaptureData
     headline = "N"
     conditions_on_being_seen = True
-    axis_labels: ClassVar[dict[str, str]] = {"N": "Abundance N"}
+    axis_labels: ClassVar[dict[str, str]] = {"N": "Population size N"}
     has_lasting_response: bool = field(default=False, kw_only=True)
 
     @classmethod
@@ -28,6 +28,16 @@ class AbundanceProcess(Process):
     def calibration_template(cls, unit: np.ndarray, occasion: np.ndarray) -> np.ndarray:
         """Data need a capture in every row, though nothing is conditional on when it was."""
         return np.where(occasion == 0, 1, -1 * ((unit % 4 == 0) & (occasion == 3)))
+
+    @property
+    def methods(self) -> list[Statement]:
+        return [
+            Statement(
+                "The likelihood of each history was conditional on the animal being caught at least once, "
+                "which is the same as summing out N under the prior 1/N"
+            ),
+            Statement("For each draw of the parameters we then drew the number of animals never caught"),
+        ]
 
     def with_lasting_response(self) -> Self:
         return replace(self, has_lasting_response=True)

@@ -13,11 +13,21 @@ from bnp_ecology.errors import DataError, option
 from bnp_ecology.likelihoods.arrivals import Arrivals
 from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.parameters import Parameter
-from bnp_ecology.likelihoods.process import BuiltIn, Derived, Inseparable, after_a_detection
+from bnp_ecology.likelihoods.process import BuiltIn, Derived, Inseparable, Statement, after_a_detection
 from bnp_ecology.processes.abundance import AbundanceProcess
 from bnp_ecology.references import Reference
 
 _WAITING, _PRESENT = range(2)
+_POLLOCK = Reference(
+    "Pollock 1982",
+    "Pollock, K. H. (1982). A capture-recapture design robust to unequal probability of capture. "
+    "Journal of Wildlife Management 46, 752-757.",
+)
+_KENDALL = Reference(
+    "Kendall et al. 1997",
+    "Kendall, W. L., Nichols, J. D. and Hines, J. E. (1997). Estimating temporary emigration using "
+    "capture-recapture data with Pollock's robust design. Ecology 78, 563-578.",
+)
 
 
 @dataclass(frozen=True)
@@ -69,6 +79,23 @@ class JollySeberProcess(AbundanceProcess):
         return max(self.seasons) > 1
 
     @property
+    def suits_cjs_tests(self) -> bool:  # type: ignore[override]
+        return not self._is_robust
+
+    @property
+    def methods(self) -> list[Statement]:
+        robust = Statement(
+            "The population was closed within each season, as in the robust design", (_POLLOCK,)
+        )
+        away = Statement(
+            "Survivors could be away for a season, whether or not they had been before (random temporary "
+            "emigration), and abundance leaves out those that were",
+            (_KENDALL,),
+        )
+        counts = Statement("N is the super-population, and abundance and recruits are realised numbers")
+        return [*[robust] * self._is_robust, *[away] * self.emigrates, *super().methods, counts]
+
+    @property
     def _time(self) -> str:
         return "season" if self._is_robust else "occasion"
 
@@ -103,7 +130,9 @@ class JollySeberProcess(AbundanceProcess):
                 "", "the super-population: all the animals that were there at any time, caught or not"
             ),
             "abundance": Derived(time, f"the number of animals present on each {time}"),
-            "recruits": Derived(time, f"the number that are there for the first time on each {time}"),
+            "recruits": Derived(
+                time, f"the number that are there for the first time on each {time}", is_a_gain=True
+            ),
         }
 
     def census(self, by_state: np.ndarray) -> dict[str, np.ndarray]:
