@@ -4,18 +4,45 @@ import sys
 import textwrap
 from argparse import Namespace
 
+import numpy as np
+
+from bnp_ecology.catalogue import entries
 from bnp_ecology.cli import printing
 from bnp_ecology.cli.checking import read
+from bnp_ecology.data import CaptureData
+from bnp_ecology.data.codes import NO_SURVEY
+from bnp_ecology.errors import DataError
 from bnp_ecology.io.output import to_csv
 from bnp_ecology.results.cjs_components import cjs_tests
 from bnp_ecology.results.marray import m_array
 
 
+def _by_season(data: CaptureData) -> CaptureData:
+    y = np.maximum.reduceat(data.histories, np.cumsum([0, *data.seasons[:-1]]), axis=1)
+    return CaptureData(
+        np.where(y == NO_SURVEY, np.nan, y),
+        counts=data.counts,
+        occasions=data.season_labels,
+        covariates=data.covariates.reset_index(drop=True),
+        lost=data.lost,
+        intervals=data.intervals[data.intervals > 0],
+    )
+
+
 def tests(arguments: Namespace) -> int:
+    if "phi" not in entries()[arguments.process].formulas:
+        raise DataError(
+            f"these tests are of a model of survival, which the {arguments.process} model does not have. "
+            f"To check its fit, use bnp-ecology report {arguments.process}."
+        )
     data = read(arguments)
     for note in data.notes:
         print(f"note: {note}", file=sys.stderr)
-    found, releases = cjs_tests(data, arguments.within), m_array(data, arguments.within)
+    tested = data
+    if isinstance(data, CaptureData) and 1 < len(data.seasons) < data.n_occasions:
+        print("note: The occasions of each season are pooled: caught in it, or not.", file=sys.stderr)
+        tested = _by_season(data)
+    found, releases = cjs_tests(tested, arguments.within), m_array(tested, arguments.within)
     if arguments.json:
         tables = {"tests": found, "m_array": releases}
         rows = {name: printing.as_rows(table.reset_index()) for name, table in tables.items()}

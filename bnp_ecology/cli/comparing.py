@@ -69,6 +69,8 @@ def compare(arguments: Namespace) -> int:
         more = {"estimates": [] if averaged is None else printing.as_rows(averaged), "failed": failures}
         printing.print_json(data.describe() | modelling.comparison_records(fits, listed) | more)
     else:
+        specification = average.specifications[0]
+        ranked = printing.whole(ranked, specification.process.headline in specification.counted)
         seed = next(iter(fits.values())).attrs["random_seed"]
         about = "Model selection" if formulas_vary else f"{table.attrs['parameter']} under each model"
         printing.print_table(
@@ -78,6 +80,7 @@ def compare(arguments: Namespace) -> int:
         for name, reason in failures.items():
             print(f"Not in the table or its weights: {name}: {reason}")
         if averaged is not None:
-            print_estimates(averaged, "\nAveraged over the models by their weights")
+            print_estimates(averaged, "\nAveraged over the models by their weights", specification.counted)
+        modelling.print_caught(specification)
         modelling.print_bounded(fits)
     return modelling.NOT_CONVERGED if failures else modelling.exit_status(fits.values())

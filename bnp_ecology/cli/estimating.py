@@ -1,5 +1,7 @@
 """The table of real parameters, on the terminal and in a file."""
 
+from collections.abc import Collection
+
 import pandas as pd
 
 from bnp_ecology.cli import printing
@@ -7,7 +9,7 @@ from bnp_ecology.errors import DataError, DataWarning, warn
 from bnp_ecology.io.output import atomically, to_csv
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.results.averaging import Average
-from bnp_ecology.results.estimates import estimates_of
+from bnp_ecology.results.estimates import NO_MEAN, estimates_of
 
 _MOST_ROWS_SHOWN = 60
 
@@ -26,15 +28,17 @@ def estimates_for(fit: Posterior | Average, shown: bool, path: str | None) -> pd
         return None
 
 
-def print_estimates(table: pd.DataFrame, title: str) -> None:
+def print_estimates(table: pd.DataFrame, title: str, counted: Collection[str] = ()) -> None:
     """A table for each parameter, with only the columns that say something of it."""
     print(title)
     for name, rows in table.groupby("parameter", sort=False):
         shown = rows.drop(columns="parameter").dropna(axis=1, how="all").head(_MOST_ROWS_SHOWN)
+        shown["note"] = shown["note"].str.removeprefix(NO_MEAN).str.removeprefix("; ")
         if not shown["note"].any():
             shown = shown.drop(columns="note")
-        labels = list(shown.columns[: shown.columns.get_loc("mean")])
+        labels = list(shown.columns[: shown.columns.get_loc("median" if name in counted else "mean")])
         shown[labels] = shown[labels].astype(object).map(_label)
+        shown = printing.whole(shown, name in counted)
         print()
         printing.print_table(shown.set_axis([name] * len(shown)), None, left=[*labels, "note"])
         if len(rows) > len(shown):

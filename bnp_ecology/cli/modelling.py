@@ -17,7 +17,7 @@ from bnp_ecology.cli.cameras import camera_files
 from bnp_ecology.cli.checking import read
 from bnp_ecology.cli.estimating import estimates_for, print_estimates
 from bnp_ecology.data import Histories
-from bnp_ecology.errors import DataError
+from bnp_ecology.errors import DataError, plural
 from bnp_ecology.heterogeneity import Form
 from bnp_ecology.heterogeneity.naming import form_named
 from bnp_ecology.io.output import check_writable, to_csv
@@ -99,11 +99,20 @@ def print_bounded(fits: dict[str, xr.DataTree]) -> None:
     specification = Posterior.of(fits[next(iter(tables))]).specification
     name, noun = specification.process.headline, specification.data.unit_noun
     printing.print_table(
-        pd.concat({title: with_bounds_in_words(table) for title, table in tables.items()}),
+        printing.whole(
+            pd.concat({title: with_bounds_in_words(table) for title, table in tables.items()}),
+            name in specification.counted,
+        ),
         f"\nThe prior decides the upper limit of {name}. "
         f"If each {noun} that was seen stands for only so many, {name} is:",
     )
     print(f"If some {noun}s are harder to see than that allows, these are lower bounds.")
+
+
+def print_caught(specification: Specification) -> None:
+    if (name := specification.process.headline) in specification.counted:
+        caught = plural(specification.n_units, specification.data.unit_noun)
+        print(f"{name} includes the {caught} caught. Report its median: it may have no mean.")
 
 
 def print_csv(table: pd.DataFrame, fits: dict[str, xr.DataTree]) -> None:
@@ -177,11 +186,15 @@ def fit(arguments: Namespace) -> int:
         units = {"by_unit": printing.as_records(shown)} if arguments.units else {}
         printing.print_json(data.describe() | results | units | _about(result))
     else:
+        counted = posterior.specification.counted
         heading = f"{title}: {data.source}, seed {result.attrs['random_seed']}"
         if leads and real is not None:
-            print_estimates(real, heading)
+            print_estimates(real, heading, counted)
             heading = "\nThe model's own parameters and coefficients"
+        if not arguments.units:
+            shown = printing.whole(shown, shown.index.str.split("[").str[0].isin(counted))
         printing.print_table(shown, heading)
+        print_caught(posterior.specification)
         each = (
             f"{value:.1f} {kind}{'' if reliable[kind] else ' (unreliable)'}" for kind, value in waic.items()
         )

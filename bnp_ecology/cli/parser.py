@@ -128,7 +128,7 @@ def _for_each_process(
 def build_parser() -> ArgumentParser:
     parser = _Parser(
         prog="bnp-ecology",
-        description="Survival and occupancy when detection differs between animals or sites.",
+        description="Survival, occupancy and abundance when detection differs between animals or sites.",
         epilog="Exit status: "
         "0, 2 for bad input, 3 when results were printed but the chains did not converge.",
     )

@@ -4,13 +4,14 @@ import json
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from bnp_ecology.results.formatting import formatted
+from bnp_ecology.results.formatting import formatted, number
 
 WAIC_LEGEND = (
     "WAIC is on the deviance scale: lower is better. Marginal predicts a new unit; "
@@ -30,6 +31,21 @@ def as_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 def row_label(label: Any) -> str:
     return "  ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def whole(table: pd.DataFrame, rows: Any = True) -> pd.DataFrame:
+    """With the estimates in these rows, which are of counts, as whole numbers."""
+    columns = table.columns.intersection(["median", "lower", "upper"])
+    rows = np.broadcast_to(rows, len(table))
+    return table.assign(
+        **{
+            name: [
+                number(value, 0 if is_count else None)
+                for value, is_count in zip(table[name], rows, strict=True)
+            ]
+            for name in columns
+        }
+    )
 
 
 def print_json(content: Any) -> None:
