@@ -14,7 +14,7 @@ from bnp_ecology.heterogeneity.naming import rival_forms
 from bnp_ecology.models.confounding import confounded
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
-from bnp_ecology.reporting.conclusions import Heterogeneity, shifted
+from bnp_ecology.reporting.conclusions import ESTIMATE, Heterogeneity, shifted
 from bnp_ecology.reporting.presence import Presence, presence_of
 from bnp_ecology.reporting.refits import (
     Change,
@@ -107,8 +107,19 @@ class Findings:
         return set(self.estimates.loc[marked, "parameter"])
 
     @property
+    def is_count(self) -> bool:
+        """Whether the headline is a number of units."""
+        return self.specification.process.headline in self.specification.counted
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the headline was given, by a prior, a formula or ``pm.do``."""
+        draws = self.main.posterior.headline().values
+        return not self.is_count and draws.size > 1 and np.ptp(draws) == 0
+
+    @property
     def has_headline(self) -> bool:
-        return self.specification.process.headline not in self.unidentified
+        return not self.is_fixed and self.specification.process.headline not in self.unidentified
 
 
 def gather(subject: Subject, settings: Settings, step: Callable[[str], None]) -> Findings:
@@ -117,8 +128,10 @@ def gather(subject: Subject, settings: Settings, step: Callable[[str], None]) ->
     refits = refit_all(main, subject.changes, settings, step)
     step("Comparing the fits")
     fits = subject.given or _in_usual_order(refits.forms | {name: main}, specification)
-    comparison = comparison_of(fits.items())
-    sensitivity = sensitivity_table(main, refits.priors.items()) if refits.priors else None
+    comparison = _rounded(comparison_of(fits.items()), specification)
+    sensitivity = (
+        _rounded(sensitivity_table(main, refits.priors.items()), specification) if refits.priors else None
+    )
     step("Checking the model against the data")
     checks = None if specification.why_not_replicable else checks_of(for_simulating(main.posterior))
     overdispersed = checks is not None and HETEROGENEITY_CHECK in misfits(checks).index
@@ -145,6 +158,17 @@ def gather(subject: Subject, settings: Settings, step: Callable[[str], None]) ->
     )
 
 
+def _rounded(table: pd.DataFrame, specification: Specification) -> pd.DataFrame:
+    """A table of the headline. A quantile of a count can fall between two whole numbers."""
+    if specification.process.headline not in specification.counted:
+        return table
+    table = table.round(dict.fromkeys(ESTIMATE, 0))
+    if "most_moved" in table:
+        is_count = table["most_moved"].astype(str).str.extract(r"^(\w+)")[0].isin(specification.counted)
+        table.loc[is_count, ["moved_from", "moved_to"]] = table[["moved_from", "moved_to"]].round()
+    return table
+
+
 def formulas_of(specification: Specification) -> dict[str, str]:
     """Those that do something, by parameter, as in "phi ~ time"."""
     return {
@@ -163,7 +187,7 @@ def _among(comparison: pd.DataFrame, fits: Mapping[str, OpenedFit]) -> pd.DataFr
     """The error of a gap belongs to its pair, so without the best fit the gaps are found again."""
     if comparison["delta"].idxmin() in fits:
         return comparison.loc[list(fits)]
-    return comparison_of(fits.items())
+    return comparison_of(fits.items()).assign(**{name: comparison[name] for name in ESTIMATE})
 
 
 def _heterogeneity(
@@ -188,5 +212,5 @@ def _bounded(main: OpenedFit, own: pd.Series, sensitivity: pd.DataFrame | None) 
         return None
     moves = sensitivity is not None and "upper" in shifted(sensitivity[sensitivity["converged"]], own)
     if moves or needs_a_bound(main.posterior):
-        return bounded_table(main.posterior, [*USUAL_BOUNDS, np.inf])
+        return _rounded(bounded_table(main.posterior, [*USUAL_BOUNDS, np.inf]), main.posterior.specification)
     return None

@@ -37,7 +37,7 @@ def _sample(specification: Specification) -> str:
     units, left_out = plural(data.n_units, data.unit_noun), data.n_units - specification.n_units
     return (
         f"{units} over {plural(data.n_occasions, 'occasion')}"
-        + f" in {seasons} seasons" * (seasons > 1)
+        + f" in {seasons} seasons" * (1 < seasons < data.n_occasions)
         + f" ({plural(left_out, data.unit_noun)} added nothing to the likelihood)" * (left_out > 0)
     )
 
@@ -60,6 +60,7 @@ def paragraph(findings: Findings) -> str:
     sentences = [
         f"We fitted a Bayesian {process.title} model{cite(*process.references)} to the histories of "
         f"{_sample(specification)}.",
+        *(f"{text}{cite(*cited)}." for text, cited in process.methods),
         _detection(specification),
     ]
     if formulas := formulas_of(specification):
@@ -73,7 +74,9 @@ def paragraph(findings: Findings) -> str:
         f"We drew {plural(sizes['chain'], 'chain')} of {sizes['draw']:,} draws with bnp_ecology and PyMC, by "
         f"{_SAMPLERS.get(fit.attrs.get('sampler'), 'Markov chain Monte Carlo')}; the largest R-hat was "
         f"{table['r_hat'].max():.3f} and the smallest effective sample size {table['ess'].min():,.0f}.",
-        "We report posterior medians and equal-tailed 95% intervals.",
+        "We report posterior medians and equal-tailed 95% intervals"
+        + f", since the posterior of {process.headline} may have no mean" * findings.is_count
+        + ".",
     ]
     if len(findings.comparison) > 1:
         sentences.append(f"We compared models by the WAIC{cite(_WAIC)} with group membership summed out.")
@@ -99,5 +102,6 @@ def references(findings: Findings) -> list[str]:
     """Just those that the paragraph cites."""
     specification, text = findings.specification, paragraph(findings)
     known = {*specification.process.references, *specification.form.references}
+    known |= {each for statement in specification.process.methods for each in statement.references}
     known |= {_LINK, _ROYLE, _WAIC, _CJS_TESTS}
     return sorted(each.listed for each in known if each.cited in text)

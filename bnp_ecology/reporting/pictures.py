@@ -33,14 +33,14 @@ def of_comparison(findings: Findings) -> Picture:
 
 
 def of_courses(findings: Findings) -> list[Picture]:
-    """The derived quantities that run along the time of the hidden states."""
+    """The counts and derived quantities that run along the time of the hidden states."""
     main, process = findings.main, findings.specification.process
     return [
         _picture(
             partial(trajectories.trajectory, main.fit, name, model=main.model),
-            f"{style.meaning(name)}: {derived.meaning}.",
+            f"{style.meaning(name, process)}: {derived.meaning}.",
         )
-        for name, derived in process.derived.items()
+        for name, derived in (process.counted | process.derived).items()
         if derived.dim.removeprefix("later_") in process.latent[1][:1]
     ]
 
@@ -54,7 +54,7 @@ def of_effects(findings: Findings) -> list[Picture]:
             effects.height_for(predictor, covariate),
         )
         for parameter, predictor in findings.specification.predictors.items()
-        for covariate in predictor.design.frame
+        for covariate in effects.variables_drawn(predictor)
     ]
 
 

@@ -9,6 +9,7 @@ from bnp_ecology.models.formulas.values import label_of
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.reporting.conclusions import ESTIMATE
 from bnp_ecology.reporting.findings import Findings, formulas_of
+from bnp_ecology.results.estimates import NO_MEAN
 from bnp_ecology.results.formatting import formatted, number
 from bnp_ecology.results.real_draws import STATISTICS
 
@@ -32,17 +33,25 @@ def _label(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) and not value.is_integer() else label_of(value)
 
 
+def _counts_as_text(rows: pd.DataFrame) -> pd.DataFrame:
+    """The page says once that they have no means."""
+    notes = rows["note"].str.removeprefix(NO_MEAN).str.removeprefix("; ")
+    return formatted(rows[ESTIMATE].map("{:,.0f}".format).assign(note=notes))
+
+
 def estimates(findings: Findings) -> list[pd.DataFrame]:
     """A table for each set of labels, so that none has empty columns."""
     parts: dict[tuple[str, ...], list[pd.DataFrame]] = {}
-    for _, rows in findings.estimates.groupby("parameter", sort=False):
+    for name, rows in findings.estimates.groupby("parameter", sort=False):
         labels = rows.drop(columns=["parameter", *STATISTICS, "note"]).dropna(axis=1, how="all")
         labels = labels.rename(
             columns={f"later_{dim}": dim for dim in findings.specification.process.latent[1]}
         )
         words = labels.astype(object).map(lambda value: "" if pd.isna(value) else _label(value))
-        table = pd.concat([words, as_text(rows[[*STATISTICS, "note"]])], axis=1).set_axis(rows["parameter"])
-        parts.setdefault(tuple(labels), []).append(table)
+        is_count = name in findings.specification.counted
+        numbers = _counts_as_text(rows) if is_count else as_text(rows[[*STATISTICS, "note"]])
+        table = pd.concat([words, numbers], axis=1).set_axis(rows["parameter"])
+        parts.setdefault(tuple(table), []).append(table)
     tables = [pd.concat(tables) for tables in parts.values()]
     return [table if (table.iloc[:, -1] != "").any() else table.iloc[:, :-1] for table in tables]
 

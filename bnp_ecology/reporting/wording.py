@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bnp_ecology.errors import plural
+from bnp_ecology.models.strata import BY_GROUP
 from bnp_ecology.reporting.conclusions import ESTIMATE, Evidence, Gap, shifted, supported
 from bnp_ecology.reporting.findings import HETEROGENEITY_CHECK, Findings, formulas_of
 from bnp_ecology.reporting.tables import amount
@@ -13,6 +14,7 @@ from bnp_ecology.results.formatting import number
 from bnp_ecology.results.goodness import LEVEL, misfits
 
 _NAMES = {"median": "the median", "lower": "the lower limit", "upper": "the upper limit"}
+_MOST_GROUPS_NAMED = 6
 _NAMED_TESTS = ["3.SR", "2.CT"]
 # The checks that unequal detection fails. Alone, they would lay the blame on it whatever else was found.
 _SYMPTOMS = {
@@ -93,6 +95,42 @@ def on_presence(findings: Findings) -> str:
         f"{when} was a detection at {first.seen:,} of the {first.surveyed:,} {units} surveyed: "
         f"{name} is {number(first.naive)}. Of all {specification.data.n_units:,} {units}, an estimated "
         f"{first.median:,} ({first.lower:,} to {first.upper:,}) were {specification.process.latent[0]}."
+    )
+
+
+def on_those_caught(findings: Findings) -> str:
+    if not findings.is_count:
+        return ""
+    specification = findings.specification
+    caught, noun = specification.n_units, specification.data.unit_noun
+    seen = f"{plural(caught, noun)} {'was' if caught == 1 else 'were'} caught"
+    if not findings.has_headline:
+        return f"{seen}."
+    median, lower, upper = findings.own[ESTIMATE] - caught
+    return f"{seen}, and an estimated {median:,.0f} ({lower:,.0f} to {upper:,.0f}) never caught."
+
+
+def on_groups(findings: Findings) -> str:
+    """The headline count in each group that the formulas name, if they are few."""
+    strata = findings.specification.strata
+    if strata is None or not findings.has_headline or len(strata.labels) > _MOST_GROUPS_NAMED:
+        return ""
+    groups = findings.summary.loc[findings.summary.index.str.startswith(f"{BY_GROUP}["), ESTIMATE].round()
+    parts = (
+        f"{label}, {_with_interval(*row)}" for label, row in zip(strata.labels, groups.values, strict=True)
+    )
+    return f"By group: {'; '.join(parts)}."
+
+
+def on_what_serves_to_compare(findings: Findings) -> str:
+    name = findings.specification.process.headline
+    if findings.is_fixed:
+        return f"Here {name} was fixed, so its value says nothing of the fits."
+    subject = name if findings.is_count else f"The mean of {name}"
+    return (
+        ""
+        if findings.has_headline
+        else f"{subject} is not identified, and serves here only to compare the fits."
     )
 
 
@@ -220,11 +258,13 @@ def _on_heterogeneity(findings: Findings) -> Judgement | None:
     is_fine = found.evidence is Evidence.NONE or (findings.detection_varies and not found.overdispersed)
     if not findings.has_headline:
         effect = f"Allowing for it changes the estimates{' little' * (not found.matters)} on average."
+    if findings.is_fixed:
+        effect = ""
     if not findings.detection_varies and found.evidence is not Evidence.NONE and found.matters:
         effect += (
             " Report a model that allows for it." if found.evidence is Evidence.CLEAR else " Report both."
         )
-    return Judgement(question, is_fine, f"{opening[found.evidence]} {scores}. {effect}")
+    return Judgement(question, is_fine, f"{opening[found.evidence]} {scores}. {effect}".strip())
 
 
 def _on_better_models(findings: Findings, contest: pd.DataFrame) -> Judgement:
@@ -246,8 +286,11 @@ def _on_better_models(findings: Findings, contest: pd.DataFrame) -> Judgement:
 
 
 def _ranges(findings: Findings, table: pd.DataFrame, among: str) -> str:
+    if findings.is_fixed:
+        return f"{among}, this is judged by the parameters that were not fixed."
     if not findings.has_headline:
-        return f"{among}, this is judged by a mean that is not identified."
+        what = "number" if findings.is_count else "mean"
+        return f"{among}, this is judged by a {what} that is not identified."
     return f"{among}, the median {_span(table['median'])} and the upper limit {_span(table['upper'])}."
 
 
@@ -262,13 +305,13 @@ def _robustness(question: str, findings: Findings, table: pd.DataFrame, among: s
 
 def _on_choice_of_model(findings: Findings, contest: pd.DataFrame) -> Judgement | None:
     similar = supported(contest)
-    if not len(similar.index.difference([findings.name])):
+    if findings.is_fixed or not len(similar.index.difference([findings.name])):
         return None
     among = f"Across the {plural(len(similar), 'model')} that the data do not tell apart"
     if len(similar) == 1:
         among = f"Under the one other model that the data support ({similar.index[0]})"
     question = f"Does the choice of model matter for {findings.specification.process.quantity}?"
-    if any(formulas_of(findings.models[name]) for name in similar.index):
+    if not findings.is_count and any(formulas_of(findings.models[name]) for name in similar.index):
         question = question.replace(" for ", " for mean ", 1)
     return _robustness(question, findings, similar, among)
 

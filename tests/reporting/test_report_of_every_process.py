@@ -35,7 +35,14 @@ def test_every_process_has_a_report(name, quick_fit, tmp_path):
     process, fit = specification.process, quick_fit(build(specification), 15)
     page = be.report(fit, tmp_path / "page.html", draws=10, tune=20, chains=1, cores=1).read_text()
     text = html.unescape(re.sub(r'src="[^"]*"', "", page))
-    assert f"<b>{amount(be.compare({name: fit}).loc[name, 'median'])}</b>" in text
+    median = be.compare({name: fit}).loc[name, "median"]
+    assert f"<b>{amount(round(median) if process.counted else median)}</b>" in text
+    if process.counted:
+        assert (
+            f"{data.n_units} animals were caught, and an estimated {round(median) - data.n_units} (" in text
+        )
+        assert "under the prior 1/N" in text
+    assert ('alt="Abundance' in page) == ("abundance" in process.counted)
     assert process.references
     for reference in process.references:
         assert reference.cited in text
@@ -71,3 +78,34 @@ def test_fits_beyond_the_allowance_are_named_unless_draws_are_given(quick_fit, m
     )
     assert (by_default.forms, list(by_default.left_out)) == ({}, ["Dirichlet process"])
     assert (list(asked.forms), asked.left_out) == (["Dirichlet process"], {})
+
+
+def _page(fit, tmp_path, monkeypatch):
+    """Without the other fits."""
+    monkeypatch.setattr("bnp_ecology.reporting.findings.planned_changes", lambda *_, **__: [])
+    return html.unescape(be.report(fit, tmp_path / "page.html", progressbar=False).read_text())
+
+
+def test_a_fixed_headline_has_no_interval(quick_fit, tmp_path, monkeypatch):
+    data = be.simulate_captures(40, 4, phi=0.9, p=0.5, random_seed=1)
+    page = _page(quick_fit(be.cjs_homogeneous(data, priors={"phi": 1}), 15), tmp_path, monkeypatch)
+    assert "was <b>fixed at 1.000</b>" in page
+    assert "credible interval" not in page
+    assert "in 4 seasons" not in page
+
+
+def test_a_formula_of_states_alone_has_a_figure(quick_fit, tmp_path, monkeypatch):
+    study = study_of("multistate")
+    data = Scenario("multistate", 40, study.occasions, study.truth, 0.5).simulate(1)
+    fit = quick_fit(be.multistate_model(data, be.Homogeneous(), phi="~ state"), 15)
+    assert re.search(r'alt="[^"]* by state\.', _page(fit, tmp_path, monkeypatch))
+    drawn = be.plots.effect(fit, "state").lines[0].get_xdata()
+    assert drawn == pytest.approx(be.estimates(fit, "phi")["median"].to_numpy())
+
+
+def test_n_by_group_is_in_the_answer(quick_fit, tmp_path, monkeypatch):
+    y = be.simulate_closed(80, 5, p=0.3, random_seed=1).y
+    data = be.CaptureData(y, covariates={"sex": ["fm"[row % 2] for row in range(len(y))]})
+    fit = quick_fit(be.closed_model(data, be.Homogeneous(), p="~ sex"), 15)
+    males = float(fit["posterior"]["N_by_group"].sel(stratum="sex=m").median())
+    assert f"sex=m, {males:.0f} (" in _page(fit, tmp_path, monkeypatch)
