@@ -15,6 +15,7 @@ from bnp_ecology.results.goodness import LEVEL, misfits
 
 _NAMES = {"median": "the median", "lower": "the lower limit", "upper": "the upper limit"}
 _MOST_GROUPS_NAMED = 6
+_CANNOT_CHOOSE = "A score of those caught cannot say which form is right about those never caught."
 _NAMED_TESTS = ["3.SR", "2.CT"]
 # The checks that unequal detection fails. Alone, they would lay the blame on it whatever else was found.
 _SYMPTOMS = {
@@ -60,6 +61,13 @@ def headline(findings: Findings) -> str:
     return f"With {listed(formulas)}, {subject}" if formulas else subject[0].upper() + subject[1:]
 
 
+def _differs_only_in_the_unseen(findings: Findings, other: str) -> bool:
+    """Whether two counts differ just in the form that they give to unequal detection."""
+    model, own = findings.models[other], findings.specification
+    is_alike = formulas_of(model) == formulas_of(own) and model.process.name == own.process.name
+    return findings.is_count and findings.detection_varies and is_alike
+
+
 def on_rivals(findings: Findings) -> str:
     """For the reader who stops at the leading number, when the comparison speaks against it."""
     if (contest := findings.contest) is None:
@@ -68,6 +76,11 @@ def on_rivals(findings: Findings) -> str:
     if gap.evidence is Evidence.CLEAR:
         best = contest.loc[gap.best, ESTIMATE]
         gives = f", and gives {_with_interval(*best)}" * findings.has_headline
+        if _differs_only_in_the_unseen(findings, gap.best):
+            return (
+                f"It depends on the model: {gap.best} predicts the histories better{gives}. "
+                f"{_CANNOT_CHOOSE} Report both."
+            )
         return f"Prefer another model: {gap.best} predicts the data clearly better{gives}."
     if findings.has_headline and "median" in shifted(similar, findings.own):
         return f"It depends on the model: across those that the data support, it {_span(similar['median'])}."
@@ -279,6 +292,8 @@ def _on_better_models(findings: Findings, contest: pd.DataFrame) -> Judgement:
         Evidence.WEAK: f"Not clearly. {lower}, which could be chance.",
         Evidence.CLEAR: f"Yes. {lower}.",
     }[gap.evidence]
+    if gap.evidence is Evidence.CLEAR and _differs_only_in_the_unseen(findings, gap.best):
+        answer = f"For the histories, yes. {lower}. {_CANNOT_CHOOSE}"
     is_open = among_all.best not in contest.index and among_all.evidence is not Evidence.NONE
     if is_open:
         answer += f" {among_all.best} may be better, but did not converge: fit it with more draws."

@@ -9,7 +9,7 @@ QUICK = ["--heterogeneity", "homogeneous", "--draws", "30", "--chains", "1", "--
 
 
 def _file(tmp_path):
-    (path := tmp_path / "mice.csv").write_text("a,b,c,d\n" + "1,0,0,1\n0,1,0,0\n1,1,0,0\n0,0,1,0\n" * 5)
+    (path := tmp_path / "mice.csv").write_text("y1,y2,y3,y4\n" + "1,0,0,1\n0,1,0,0\n1,1,0,0\n0,0,1,0\n" * 5)
     return str(path)
 
 
