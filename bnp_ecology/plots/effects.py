@@ -13,6 +13,7 @@ from bnp_ecology.errors import DataError
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.predictor import Predictor
 from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.models.specification import Specification
 from bnp_ecology.plots import clock, levels, series, slices, style, ticks
 from bnp_ecology.results.averaging import Average
 from bnp_ecology.results.estimate_rows import only_groups
@@ -21,12 +22,18 @@ from bnp_ecology.results.estimates import estimates_of
 _POINTS = 60
 
 
-def variables_drawn(predictor: Predictor) -> list[str]:
-    """Those that each get a figure. States get one only where no covariate's figure has a series for each."""
-    return list(map(str, predictor.design.frame)) or list(predictor.design.entries.variables)[:1]
+def only_by_entry(specification: Specification) -> list[str]:
+    """The parameters whose formulas name only states, and so may be no more than the default."""
+    predictors = specification.predictors
+    return [
+        name
+        for name in specification.formulas
+        if specification.dims_of(name)
+        and (name not in predictors or predictors[name].design.frame.columns.empty)
+    ]
 
 
-def _by_entry(posterior: Posterior, name: str, ax: Axes | None) -> Axes:
+def draw_by_entry(posterior: Posterior, name: str, ax: Axes | None) -> Axes:
     table, dims = estimates_of(posterior, name), list(slices.dims_of(posterior, name))
     found = series.split(table.set_index(dims), dims)
     names, axis = [label for label, _ in found], series.title_for(dims)
@@ -43,11 +50,6 @@ def _located(predictors: Mapping[str, Predictor], covariate: str, parameter: str
     asked = {name: found.design.frame for name, found in predictors.items() if parameter in (None, name)}
     covariate = slices.full_name(covariate, (name for frame in asked.values() for name in frame))
     using = [name for name, frame in asked.items() if covariate in frame]
-    using = using or [
-        name
-        for name, frame in asked.items()
-        if frame.columns.empty and covariate in predictors[name].design.entries.variables
-    ]
     if not using and any(covariate in found.design.entries.variables for found in predictors.values()):
         raise DataError(
             f"every figure has a series for each {covariate}. Name a covariate, or see plots.trajectory."
@@ -115,8 +117,6 @@ def _names(design: Design, along: pd.DataFrame, shown: list[str]) -> list[str]:
 
 def height_for(predictor: Predictor, covariate: str) -> float:
     """Of the figure of this covariate, in inches."""
-    if covariate not in predictor.design.frame:
-        return style.SIZE[1]
     design, shown = predictor.design, _factors_shown(predictor, covariate)
     if not slices.is_discrete(design, covariate):
         return style.SIZE[1]
@@ -157,11 +157,17 @@ def effect(
     ['clay', 'sand']
     """
     posterior = Posterior.of(fit, model)
+    specification = posterior.specification
+    named = [
+        name
+        for name in only_by_entry(specification)
+        if parameter in (None, name) and covariate in specification.dims_of(name)
+    ]
+    if len(named) == 1:
+        slices.checked_by(by or [], specification.dims_of(named[0]), named[0])
+        return draw_by_entry(posterior, named[0], ax)
     covariate, name = _located(posterior.specification.predictors, covariate, parameter)
     predictor, dims = posterior.specification.predictors[name], slices.dims_of(posterior, name)
-    if covariate not in predictor.design.frame:
-        slices.checked_by(by or [], list(dims), name)
-        return _by_entry(posterior, name, ax)
     design, shown = predictor.design, _factors_shown(predictor, covariate)
     along, is_discrete = _along(design, shown), slices.is_discrete(design, covariate)
     free = [str(variable) for variable in design.frame if variable not in along]

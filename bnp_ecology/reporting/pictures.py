@@ -46,7 +46,15 @@ def of_courses(findings: Findings) -> list[Picture]:
 
 
 def of_effects(findings: Findings) -> list[Picture]:
-    return [
+    specification = findings.specification
+    by_entry = [
+        _picture(
+            partial(effects.draw_by_entry, findings.main.posterior, name),
+            f"{style.meaning(name)} by {specification.dims_of(name)[0]}.",
+        )
+        for name in effects.only_by_entry(specification)
+    ]
+    return by_entry + [
         _picture(
             partial(effects.effect, findings.main.fit, covariate, parameter, model=findings.main.model),
             f"{style.meaning(parameter)} by {covariate}."
@@ -54,7 +62,7 @@ def of_effects(findings: Findings) -> list[Picture]:
             effects.height_for(predictor, covariate),
         )
         for parameter, predictor in findings.specification.predictors.items()
-        for covariate in effects.variables_drawn(predictor)
+        for covariate in predictor.design.frame
     ]
 
 
