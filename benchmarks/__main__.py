@@ -23,6 +23,7 @@ SECTIONS = (
     "everyday",
     "effects",
     "model_sets",
+    "abundance",
 )
 
 if __name__ == "__main__":

@@ -201,6 +201,43 @@ def multistate(y: np.ndarray, states: int) -> pm.Model:
     return model
 
 
+def add_those_seen(by_stick: Any, seen_by_stick: Any, log_weights: Any, counts: np.ndarray) -> None:
+    """N is summed out under the prior 1/N, which leaves the histories given that they were seen."""
+    seen = pm.Deterministic("seen", pt.dot(pt.exp(log_weights), seen_by_stick))
+    add_mixture(by_stick, log_weights, counts)
+    pm.Potential("being_seen", -counts.sum() * pt.log(seen))
+
+
+def closed(y: np.ndarray) -> pm.Model:
+    occasions, (captures, counts) = y.shape[1], np.unique(y.sum(axis=1), return_counts=True)
+    with pm.Model() as model:
+        p, log_weights = dirichlet_process()
+        by_stick = captures[:, None] * pt.log(p) + (occasions - captures[:, None]) * pt.log1p(-p)
+        add_those_seen(by_stick, -pt.expm1(occasions * pt.log1p(-p)), log_weights, counts)
+    return model
+
+
+def jolly_seber(y: np.ndarray) -> pm.Model:
+    """A history matters only by its first and last captures, and by their number."""
+    occasions = y.shape[1]
+    records = [(t[0], t[-1], len(t)) for t in map(np.flatnonzero, y)]
+    distinct, counts = np.unique(records, axis=0, return_counts=True)
+    first, last, captures = distinct.T
+    span, captures = (last - first)[:, None], captures[:, None]
+    with pm.Model() as model:
+        phi, entry = pm.Uniform("phi"), pm.Dirichlet("entry", np.ones(occasions))
+        p, log_weights = dirichlet_process()
+        unmarked, never_again = [entry[0] * pt.ones(STICKS)], [pt.ones(STICKS)]
+        for t in range(1, occasions):
+            unmarked.append(phi * (1 - p) * unmarked[-1] + entry[t])
+            never_again.append(1 - phi + phi * (1 - p) * never_again[-1])
+        before, after = pt.stack(unmarked), pt.stack(never_again[::-1])
+        between = span * pt.log(phi) + captures * pt.log(p) + (span + 1 - captures) * pt.log1p(-p)
+        by_stick = pt.log(before)[first] + between + pt.log(after)[last]
+        add_those_seen(by_stick, p * before.sum(axis=0), log_weights, counts)
+    return model
+
+
 if __name__ == "__main__":
     built = {"cjs": cjs, "occupancy": occupancy}[sys.argv[1]](np.load(sys.argv[2]))
     nutpie.sample(nutpie.compile_pymc_model(built), seed=1, **SETTINGS)

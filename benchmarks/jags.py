@@ -57,10 +57,11 @@ def inputs(y: np.ndarray, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
     return data, {"z": np.where(t > first, 1, np.nan)}
 
 
-def sample(y: np.ndarray, name: str) -> tuple[np.ndarray, float]:
-    data, start = inputs(y, name)
+def sample(
+    process: str, data: dict[str, Any], start: dict[str, Any], iterations: int, monitored: str = "theta"
+) -> tuple[np.ndarray, float]:
     chains = range(1, CHAINS + 1)
-    files = {"model.bug": f"model {{{MIXTURE}{PROCESSES[name]}}}", "data.R": r_dump(data)}
+    files = {"model.bug": f"model {{{MIXTURE}{process}}}", "data.R": r_dump(data)}
     for chain in chains:
         files[f"start{chain}.R"] = (
             r_dump(start | {".RNG.seed": chain}) + '".RNG.name" <- "base::Mersenne-Twister"\n'
@@ -69,9 +70,9 @@ def sample(y: np.ndarray, name: str) -> tuple[np.ndarray, float]:
     commands += [f'parameters in "start{chain}.R", chain({chain})' for chain in chains]
     commands += [
         "initialize",
-        f"update {ITERATIONS[name] // 4}",
-        "monitor theta",
-        f"update {ITERATIONS[name]}",
+        f"update {iterations // 4}",
+        f"monitor {monitored}",
+        f"update {iterations}",
         "coda *",
     ]
     with tempfile.TemporaryDirectory() as folder:
@@ -91,7 +92,7 @@ def measure(case: str, data: Any) -> list[Any]:
     fit, seconds = common.cpu_seconds(common.fit, model, 1)
     ours = common.effective_draws(fit["posterior"][name]) / seconds
     try:
-        draws, seconds = sample(data.y, name)
+        draws, seconds = sample(PROCESSES[name], *inputs(data.y, name), ITERATIONS[name])
     except subprocess.TimeoutExpired:
         return [case, ours, f"stopped after {SECONDS_AT_MOST} s", "", "", ""]
     effective = common.effective_draws(draws)
