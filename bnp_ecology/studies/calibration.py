@@ -1,6 +1,7 @@
 """Simulation-based calibration: a truth from the prior should rank uniformly among its posterior's draws."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
@@ -12,8 +13,9 @@ import pymc as pm
 from scipy import stats
 
 from bnp_ecology.data import Histories
+from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity import Form
-from bnp_ecology.likelihoods.process import Process
+from bnp_ecology.likelihoods.process import CAUGHT_BEFORE, TRAP, Process
 from bnp_ecology.likelihoods.registry import process_named
 from bnp_ecology.models.building import build
 from bnp_ecology.models.posterior import Posterior
@@ -113,6 +115,12 @@ def calibrate(
     The other arguments are those of :func:`run`. Give the result to :func:`summarise_calibration`.
     """
     kind = process_named(process)
+    response = re.search(rf"\b({TRAP}|{CAUGHT_BEFORE})\b", (formulas or {}).get("p") or "")
+    if response and kind.conditions_on_being_seen:
+        raise DataError(
+            f"a formula with {response[0]} cannot be calibrated. That term is centred and scaled by the "
+            "captures, so the prior that gave a truth would not be the prior of its fit."
+        )
     tasks, options = {}, {"formulas": formulas, "priors": priors}
     for name, form in by_name(forms).items():
         specification = Specification(kind, _data(kind), form, **options)

@@ -78,3 +78,8 @@ def test_a_batch_counts_each_population(command, tmp_path):
 def test_calibration_ranks_n(thread):
     rows = be.studies.calibrate("closed", [H], 3, **thread)
     assert all("N" in ranks for ranks in rows["ranks"])
+
+
+def test_a_prior_that_depends_on_the_captures_is_not_calibrated(thread):
+    with pytest.raises(be.DataError, match="caught_before cannot be calibrated"):
+        be.studies.calibrate("closed", [H], 3, formulas={"p": "~ x + caught_before"}, **thread)
