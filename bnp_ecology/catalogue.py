@@ -26,6 +26,7 @@ class Entry(NamedTuple):
     is_default: bool = False  # for data of this kind, where no process is named
     counts_abundance: bool = False  # every animal seen counts, and captures may have seasons or no order
     has_species: bool = False  # its data are a community
+    extra_code: str = ""  # the option that its data must be read with: "uncertain", "dead" or "states"
 
 
 @cache

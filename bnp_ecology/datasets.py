@@ -26,12 +26,14 @@ def wolf_capture_recapture() -> CaptureData:
     return read_captures(_locate("capture_recapture_data.txt"))
 
 
-def wolf_occupancy() -> OccupancyData:
+def wolf_occupancy(uncertain: bool = False) -> OccupancyData:
     """3,211 sites visited 4 times, with three covariates (Louvrier and others 2018).
 
-    Ambiguous and unambiguous detections both count, as in the paper.
+    Ambiguous and unambiguous detections both count, as in the paper. ``uncertain=True`` keeps the 250
+    unambiguous and the 54 ambiguous ones apart, for ``false_positive_model``.
     """
-    return read_occupancy(_locate("occupancy_data.txt"), detected=[1, 2])
+    codes = {"detected": [1], "uncertain": [2]} if uncertain else {"detected": [1, 2]}
+    return read_occupancy(_locate("occupancy_data.txt"), **codes)
 
 
 def _locate(name: str) -> Path:

@@ -34,12 +34,12 @@ def read(arguments: Namespace) -> Histories:
     try:
         data, later = _without_missing(data, dropped)
         if entry.counts_abundance and isinstance(data, CaptureData):
-            data._require_design(entry.several, seasons=True, ordered=False)
+            data._require_design(entry.several, seasons=True, ordered=False, extra_code=entry.extra_code)
             data = data._for_abundance()
         elif entry.has_species and isinstance(data, OccupancyData):
-            data._require_design(entry.several, species=True)
+            data._require_design(entry.several, species=True, extra_code=entry.extra_code)
         else:
-            data._require_design(entry.several)
+            data._require_design(entry.several, extra_code=entry.extra_code)
         if arguments.first_year is not None:
             data = data._from_year(arguments.first_year)
     except DataError as error:

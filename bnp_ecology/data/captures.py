@@ -6,8 +6,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from bnp_ecology.data import recoveries
 from bnp_ecology.data.alignment import Alignment
-from bnp_ecology.data.codes import NO_SURVEY, Coding
+from bnp_ecology.data.codes import NO_SURVEY, Coding, as_typed, at_most_one
 from bnp_ecology.data.dropping import UNITS_LEFT_OUT, VISITS_LEFT_OUT, leave_out_missing
 from bnp_ecology.data.extents import Extent, season_extents
 from bnp_ecology.data.histories import Histories
@@ -63,6 +64,14 @@ class CaptureData(Histories):
         The codes that mean a capture, if not just 1.
     states : int or list, optional
         For the multi-state model: the number of states, coded from 1, or their codes.
+    uncertain : list, optional
+        For the multi-event model, with ``states``: the codes of a capture in an unknown state. In
+        ``histories`` it has the number after the last state's.
+    dead : list, optional
+        For the live-dead model: the codes of an animal found dead since the occasion before. ``histories``
+        then has 1 for alive and 2 for dead.
+    ends_with_recoveries : bool
+        With ``dead``: nobody looked for the living on the last occasion, which holds only recoveries.
     drop_missing : list of str, optional
         Covariates that may lack values. A visit without one is taken as not surveyed, and a row without
         one is left out; ``notes`` counts them. Refused if what is missing depends on what was seen.
@@ -72,7 +81,7 @@ class CaptureData(Histories):
     _row_flags = ("lost",)
     lost: np.ndarray
     intervals: np.ndarray
-    states: tuple[str, ...]
+    ends_with_recoveries: bool = False
     _season_labels: tuple[str, ...] = ()  # none if the occasions' labels serve
     _counts_abundance: bool = False
 
@@ -91,18 +100,14 @@ class CaptureData(Histories):
         season_labels: Sequence[Any] | None = None,
         detected: Any = None,
         states: int | str | Sequence[Any] | None = None,
+        uncertain: Any = None,
+        dead: Any = None,
+        ends_with_recoveries: bool = False,
         drop_missing: str | Sequence[str] | None = None,
     ) -> None:
-        if states is None:
-            coding = Coding.of_detections(
-                detected,
-                other_reading="if the codes are states, these seem to be multi-state data, for "
-                f"multistate_model (bnp-ecology ... multistate) with {option('states')}",
-            )
-        elif detected is None:
-            coding = Coding.of_states(states)
-        else:
-            raise DataError(f"give {option('detected')} or {option('states')}, not both.")
+        coding = _coding(detected, states, uncertain, dead)
+        if ends_with_recoveries not in (False, dead is not None):
+            raise DataError(f"ends_with_recoveries is True or False, and True needs {option('dead')}.")
         alignment = Alignment(y, ids, occasions)
         super().__init__(y, coding, counts, alignment, covariates, visit_covariates)
         if self.n_occasions < 2:
@@ -121,7 +126,7 @@ class CaptureData(Histories):
         self._store(
             lost=read_only(_checked_losses(lost, len(self.counts))),
             intervals=read_only(gaps),
-            states=coding.states,
+            ends_with_recoveries=bool(ends_with_recoveries),
         )
         if found:
             self._put_in_order(found)
@@ -129,6 +134,8 @@ class CaptureData(Histories):
             notes = _doubts_on_spacing(found.labels, gaps[gaps > 0]) if intervals is None else []
             warn(notes, DataWarning)
             self._store(_season_labels=found.labels, _own_notes=tuple(notes))
+        if dead is not None:
+            recoveries.check(self)
         leave_out_missing(self, drop_missing)
 
     @classmethod
@@ -214,6 +221,20 @@ class CaptureData(Histories):
             new._store(_own_notes=(*self._own_notes, *notes))
         return new
 
+    def without_recoveries(self) -> Self:
+        """New data with the live captures alone, as ``cjs_model`` takes them.
+
+        An animal found dead becomes one that was never seen again. A last occasion that has only
+        recoveries is left out.
+
+        Examples
+        --------
+        >>> import bnp_ecology as be
+        >>> be.CaptureData(["112", "12."], dead=[2]).without_recoveries().histories.tolist()
+        [[1, 1, 0], [1, 0, 0]]
+        """
+        return self._changed(**recoveries.left_out(self)) if self._extra_code == "dead" else self
+
     def _from_year(self, year: int) -> Self:
         return self.relabelled(seasons=year) if self._is_robust() else self.relabelled(year)
 
@@ -256,13 +277,16 @@ class CaptureData(Histories):
         if self._counts_abundance:
             return self._followed() != NO_SURVEY
         after_first = np.arange(self.n_occasions) > first_captures(self.histories)[:, None]
+        if self._extra_code == "dead":
+            after_first &= ~recoveries.after_death(self.histories)
         return after_first & (self._followed() != NO_SURVEY)
 
     def _removals(self) -> np.ndarray:
         return self.lost[:, None] & (np.arange(self.n_occasions) == last_captures(self.histories)[:, None])
 
     def _informative_rows(self) -> np.ndarray:
-        if self._counts_abundance:
+        # Where states may be unknown, even a first record tells of them.
+        if self._counts_abundance or self._extra_code == "uncertain":
             return self.counts > 0
         return self._trials().any(axis=1) & (self.counts > 0)
 
@@ -272,7 +296,38 @@ class CaptureData(Histories):
     def _knows_order(self) -> bool:
         return ORDER_UNKNOWN not in self._reading_notes
 
-    def _require_design(self, several: bool, *, seasons: bool = False, ordered: bool = True) -> None:
+    def _require_code(self, wanted: str) -> None:
+        codes = as_typed(self._given_codes)
+        if self._extra_code == "dead" != wanted:
+            raise DataError(
+                "these data have animals found dead, and this model takes only live captures. Fit them with "
+                "live_dead_model (bnp-ecology ... live-dead); or leave the recoveries out, with "
+                f"data.without_recoveries() or by reading them with {option('recoveries', 'ignore')}."
+            )
+        if self._extra_code == "uncertain" != wanted:
+            raise DataError(
+                "these data have captures in an unknown state, which this model does not take. Fit them with "
+                "multievent_model (bnp-ecology ... multievent); or, for a model without states, read them "
+                f"with {option('detected', codes)} in place of states and uncertain."
+            )
+        if wanted == "dead" != self._extra_code:
+            raise DataError(
+                "this model needs dead recoveries, and these data were read without them. Give the code of "
+                f"an animal found dead, as in {option('dead', [2])}"
+                f"{' in place of states' * bool(self.states)}, "
+                f"or for MARK's live-dead pairs {option('format', 'ldld')}. "
+                "If none was found, use cjs_model (bnp-ecology ... cjs)."
+            )
+        if wanted == "uncertain" != self._extra_code:
+            raise DataError(
+                "this model needs a code for a capture in an unknown state, and these data were read without "
+                f"one. Give it with the states, as in {option('states', 2)} and {option('uncertain', [3])}. "
+                "If every state is known, use multistate_model (bnp-ecology ... multistate)."
+            )
+
+    def _require_design(
+        self, several: bool, *, seasons: bool = False, ordered: bool = True, extra_code: str = ""
+    ) -> None:
         """``seasons`` allows several occasions in a season, and ``ordered`` needs the order of captures."""
         closed = "closed_model (bnp-ecology ... closed)"
         if ordered and not self._knows_order():
@@ -280,6 +335,7 @@ class CaptureData(Histories):
                 "these data say how often animals were caught, and not when, so they cannot be followed "
                 f"through time. Estimate their number with {closed}, or give the full histories."
             )
+        self._require_code(extra_code)
         if self._is_robust() and not seasons:
             design, model = (
                 ("one season, in which no animal dies", closed)
@@ -290,9 +346,14 @@ class CaptureData(Histories):
                 )
             )
             merged = f", read with {option('detected', list(self.states))} in place of states"
+            plain = {
+                "": merged * bool(self.states),
+                "uncertain": f", read with {option('detected', as_typed(self._given_codes))} alone",
+                "dead": f", read with {option('recoveries', 'ignore')}",
+            }
             raise DataError(
                 f"these data are {design}, and this needs time to pass between all occasions. "
-                f"Fit them with {model}{merged * bool(self.states)}."
+                f"Fit them with {model}{plain[self._extra_code]}."
             )
         if self.states and not several:
             raise DataError(
@@ -315,13 +376,15 @@ class CaptureData(Histories):
                 "The estimate of N leaves out the animals that lack a covariate, and the unseen ones that "
                 "they stand for, so it is too low for the whole population."
             ] * dropped
+        if self._extra_code == "uncertain":
+            return []
         late = int(self.counts[first_captures(self.histories) == self.n_occasions - 1].sum())
         others = int(self.counts[~self._informative_rows()].sum()) - late
         reasons = {
             "first seen on the last occasion": late,
             "lost at first capture or never looked for again": others,
         }
-        return [
+        return recoveries.remarks(self) + [
             f"Left out of the likelihood, to which they add nothing: {plural(number, 'animal')} {reason}."
             for reason, number in reasons.items()
             if number
@@ -332,12 +395,16 @@ class CaptureData(Histories):
 
     def _design(self) -> dict[str, Any]:
         design = super()._design() | {"intervals": self.intervals.tolist(), "states": self.states or None}
+        if self._extra_code == "uncertain":
+            design["uncertain"] = (self._given_codes[len(self.states)],)
+        if self._extra_code == "dead":
+            design |= {"dead": ("2",), "ends_with_recoveries": self.ends_with_recoveries}
         # The zeros among the intervals give the seasons.
         return design | ({"season_labels": self._season_labels} if self._season_labels else {})
 
     @classmethod
     def _code_labels(cls, design: Mapping[str, Any]) -> list[str]:
-        return ["0", *(design["states"] or ["1"])]
+        return ["0", *(design["states"] or ["1"]), *design.get("uncertain", []), *design.get("dead", [])]
 
     def describe(self) -> dict[str, Any]:
         between = self.intervals[self.intervals > 0]
@@ -346,7 +413,30 @@ class CaptureData(Histories):
             "intervals": between.round(6).tolist() if (between != 1).any() else [],
             "states": list(self.states),
         }
+        if self._extra_code == "uncertain":
+            facts["captures_by_state"] = self._records_by_state()
+            facts["captures_in_unknown_state"] = self._number_of(self.histories > len(self.states))
+        if self._extra_code == "dead":
+            facts["found_dead"] = self._number_of(self.histories == recoveries.DEAD)
         return facts | ({"occasions_by_season": list(self.seasons)} if self._is_robust() else {})
+
+
+def _coding(detected: Any, states: Any, uncertain: Any, dead: Any) -> Coding:
+    at_most_one(detected=detected, states=states)
+    at_most_one(dead=dead, states=states)
+    if states is not None:
+        other_reading = f"; a capture in an unknown state goes in {option('uncertain')}"
+        return Coding.of_states(states, other_reading).with_extra("uncertain", uncertain)
+    if uncertain is not None:
+        raise DataError(
+            f"{option('uncertain')} is for captures in an unknown state, so it needs {option('states')} too."
+        )
+    other_reading = (
+        "if the codes are states, these seem to be multi-state data, for "
+        f"multistate_model (bnp-ecology ... multistate) with {option('states')}, and {option('uncertain')} "
+        f"for a state that is not known. An animal found dead goes in {option('dead')}"
+    )
+    return Coding.of_detections(detected, other_reading=other_reading).with_extra("dead", dead)
 
 
 def _doubts_on_spacing(labels: Sequence[str], gaps: np.ndarray, taker: str = "") -> list[str]:

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,7 @@ def _factorized(column: Any) -> tuple[np.ndarray, Any]:
     return pd.factorize(column)
 
 
-def _listed(codes: Any, name: str) -> list[str]:
+def listed_codes(codes: Any, name: str) -> list[str]:
     if isinstance(codes, str):
         codes = codes.split(",")
     listed = [canonical(code) for code in (codes if isinstance(codes, Iterable) else [codes])]
@@ -63,23 +63,50 @@ class Coding:
     states: tuple[str, ...] = ()
     # What else the codes might be, for the error message.
     other_reading: str = "counts and doubtful detections look the same, so nothing is assumed"
+    extra: str = ""  # "uncertain" or "dead", if the last number has such a meaning
+
+    @property
+    def codes(self) -> tuple[str, ...]:
+        return tuple(code for code in self.meanings if code != "0")
+
+    @property
+    def extra_codes(self) -> tuple[str, ...]:
+        last = max(self.meanings.values())
+        return tuple(code for code in self.codes if self.extra and self.meanings[code] == last)
+
+    def with_extra(self, name: str, given: Any) -> "Coding":
+        """The codes given, if any, share the next number."""
+        if given is None:
+            return self
+        codes = listed_codes(given, name)
+        if ANY_COUNT in codes:
+            raise DataError(f"{option(name)} takes the codes themselves, not {ANY_COUNT!r}.")
+        if shared := [code for code in codes if code in self.meanings]:
+            other = "states" if self.states else "detected"
+            raise DataError(
+                f"the code {shared[0]!r} is in {option(name)}, but also means "
+                f"{'a state' if self.states else 'an ordinary detection'}. Give {option(other)} without it."
+            )
+        number = max(self.meanings.values()) + 1
+        return replace(self, meanings=self.meanings | dict.fromkeys(codes, number), extra=name)
 
     @classmethod
     def of_detections(cls, detected: Any, **details: str) -> "Coding":
-        codes = ["1"] if detected is None else _listed(detected, "detected")
+        codes = ["1"] if detected is None else listed_codes(detected, "detected")
         codes = [ANY_COUNT if code.replace(" ", "") == ANY_COUNT else code for code in codes]
         return cls({"0": 0} | dict.fromkeys(codes, 1), (), **details)
 
     @classmethod
-    def of_states(cls, states: int | str | Sequence[Any]) -> "Coding":
+    def of_states(cls, states: int | str | Sequence[Any], other_reading: str = "") -> "Coding":
         if isinstance(states, str) and states.isdecimal():
             states = int(states)
         if isinstance(states, int | np.integer):
             states = range(1, min(states, MAX_STATES + 1) + 1)
-        labels = _listed(states, "states")
+        labels = listed_codes(states, "states")
         if not 2 <= len(labels) <= MAX_STATES:
             raise DataError(f"{option('states')} takes between 2 and {MAX_STATES} states.")
-        return cls({"0": 0} | {label: number for number, label in enumerate(labels, 1)}, tuple(labels))
+        meanings = {"0": 0} | {label: number for number, label in enumerate(labels, 1)}
+        return cls(meanings, tuple(labels), other_reading)
 
     def _meaning(self, code: str | None) -> int:
         if code is None:
@@ -106,10 +133,14 @@ class Coding:
         return np.ascontiguousarray(encoded.T)
 
     def _explain(self, cell: str, unknown: set[str]) -> str:
-        known = [code for code in self.meanings if code != "0"]
-        if self.states:
+        known = self.codes
+        if self.extra:
+            problem = f"the code {cell!r} is not 0 or {' or '.join(known)}."
+            usual = "states" if self.states else "detected"
+            remedy = f"Correct the cell, or add the code to {option(usual)} or to {option(self.extra)}."
+        elif self.states:
             problem = f"{cell!r} is not 0 or one of the states {', '.join(self.states)}."
-            remedy = f"Correct the cell, or list every state with {option('states')}."
+            remedy = f"Correct the cell, or list every state with {option('states')}{self.other_reading}."
         elif ANY_COUNT in known:
             problem = f"{cell!r} is not a count."
             listing = _option_listing({*known, *unknown})
@@ -130,7 +161,16 @@ def _option_listing(found: set[str]) -> str:
     codes = sorted((code for code in found if not _is_negative(code)), key=lambda code: (len(code), code))
     if len(",".join(codes)) > _LONGEST_LISTING:
         return f"{option('detected')}, listing all {len(codes):,} codes"
-    return option("detected", [int(code) if code.isascii() and code.isdecimal() else code for code in codes])
+    return option("detected", as_typed(codes))
+
+
+def as_typed(codes: Iterable[str]) -> list[int | str]:
+    return [int(code) if code.isascii() and code.isdecimal() else code for code in codes]
+
+
+def at_most_one(**options: Any) -> None:
+    if len(given := [name for name, value in options.items() if value is not None]) > 1:
+        raise DataError(f"give {option(given[0])} or {option(given[1])}, not both.")
 
 
 def _is_negative(text: str) -> bool:

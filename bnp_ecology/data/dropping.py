@@ -45,6 +45,11 @@ def harm_of_dropping(data: "Histories", name: str) -> str | None:
         dropped = _droppable_visits(data, name)
         if not (trials & ~dropped)[data.counts > 0].any():
             return f"{name!r} has no value on any visit that counts"
+        if data._extra_code == "dead" and dropped.any():
+            return (
+                f"leaving out the visits without {name!r} would also leave out whether the animals were "
+                "found dead, which could bias survival"
+            )
         if (dropped & data._removals()).any():
             return f"{name!r} is missing at a capture on which an animal was lost, which cannot be left out"
         # An occasion that lacks the value for everyone lacks it whatever was seen.

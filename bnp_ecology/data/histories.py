@@ -34,6 +34,9 @@ class Histories:
     _visit_covariates: dict[str, np.ndarray]
     _reading_notes: tuple[str, ...]
     _own_notes: tuple[str, ...] = ()  # what the constructor did
+    states: tuple[str, ...] = ()
+    _extra_code: str = ""  # "uncertain", "dead", or for sites "states": what only some processes take
+    _given_codes: tuple[str, ...] = ()  # as the user wrote them, for remedies. Extra codes come last.
 
     def __init__(
         self,
@@ -61,6 +64,9 @@ class Histories:
             _covariates=validation.checked_covariates(covariates, rows),
             _visit_covariates=validation.checked_visit_covariates(visit_covariates, histories.shape),
             _reading_notes=(),
+            states=coding.states,
+            _extra_code=coding.extra,
+            _given_codes=coding.codes,
         )
         if shared := sorted(set(self._covariates) & set(self._visit_covariates)):
             raise DataError(f"{shared[0]!r} is both a unit covariate and a visit covariate. Rename one.")
@@ -81,7 +87,14 @@ class Histories:
 
     @property
     def n_detections(self) -> int:
-        return int((self.histories > 0).sum(axis=1) @ self.counts)
+        """Uncertain records count, and animals found dead do not."""
+        return self._number_of(self.histories == 1 if self._extra_code == "dead" else self.histories > 0)
+
+    def _number_of(self, cells: np.ndarray) -> int:
+        return int(cells.sum(axis=1) @ self.counts)
+
+    def _records_by_state(self) -> list[int]:
+        return [self._number_of(self.histories == state + 1) for state in range(len(self.states))]
 
     @property
     def y(self) -> np.ndarray:
@@ -222,8 +235,11 @@ class Histories:
         """Whether there are several states or seasons."""
         raise NotImplementedError
 
-    def _require_design(self, several: bool) -> None:
-        """Raises unless the data have several states or seasons, or else just one; and just one species."""
+    def _require_design(self, several: bool, *, extra_code: str = "") -> None:
+        """Raises unless the data have several states or seasons, or else just one; and just one species.
+
+        They must also have been read with the option ``extra_code``, and with no other of its kind.
+        """
         raise NotImplementedError
 
     def _remarks(self) -> list[str]:
@@ -261,7 +277,7 @@ class Histories:
             "occasions": self.n_occasions,
             "detections": self.n_detections,
             "units_in_likelihood": int(self.counts[self._informative_rows()].sum()),
-            "not_surveyed": int((self.histories == NO_SURVEY).sum(axis=1) @ self.counts),
+            "not_surveyed": self._number_of(self.histories == NO_SURVEY),
             "covariates": list(self._covariates),
             "visit_covariates": list(self._visit_covariates),
             "notes": list(self.notes),
@@ -273,7 +289,7 @@ class Histories:
         for key, value in self.describe().items():
             if key == "notes" or (key == "units_in_likelihood" and value == self.n_units):
                 continue
-            if value or key == "detections":
+            if value or (value == 0 and key.endswith(("detections", "found_dead", "unknown_state"))):
                 text = ", ".join(map(str, value)) if isinstance(value, list) else f"{value:,}"
                 cell = "species-visits" if self._is_community() else f"{self.unit_noun}-occasions"
                 heading = f"{cell} {key}" if key == "not_surveyed" else key

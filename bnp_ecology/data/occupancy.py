@@ -1,6 +1,6 @@
 """Detection histories of sites."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from bnp_ecology.data import communities
 from bnp_ecology.data.alignment import Alignment
-from bnp_ecology.data.codes import NO_SURVEY, Coding
+from bnp_ecology.data.codes import NO_SURVEY, Coding, as_typed, at_most_one
 from bnp_ecology.data.dropping import leave_out_missing
 from bnp_ecology.data.extents import Extent, season_extents
 from bnp_ecology.data.histories import Histories
@@ -43,6 +43,11 @@ class OccupancyData(Histories):
         For each name, one value a cell of ``y``, or one a visit.
     detected : list, optional
         The codes that mean a detection, if not just 1.
+    uncertain : list, optional
+        For the false-positive model: the codes of detections that may be false. ``histories`` then has 1
+        for a certain detection and 2 for an uncertain one.
+    states : int or list, optional
+        For a process of your own: the number of kinds of detection, coded from 1, or their codes.
     seasons : int or list of int, optional
         For the dynamic model: the number of equal seasons, or the number of visits in each. Columns with
         names such as ``y2019_1`` go to the season that they name, and need no ``seasons``.
@@ -69,17 +74,21 @@ class OccupancyData(Histories):
         covariates: Any = None,
         visit_covariates: Any = None,
         detected: Any = None,
+        uncertain: Any = None,
+        states: int | str | Sequence[Any] | None = None,
         seasons: int | str | Sequence[int] | None = None,
         season_labels: Sequence[Any] | None = None,
         drop_missing: str | Sequence[str] | None = None,
     ) -> None:
-        coding = Coding.of_detections(detected)
+        coding = _coding(detected, uncertain, states)
         alignment = Alignment(y, ids, occasions)
         sites = alignment.ids
         if species is not None:
             species = alignment.rows.arranged(species, "species")
             labels, alignment.ids = communities.labelled_rows(species, sites, len(history_columns(y)[0]))
         super().__init__(y, coding, counts, alignment, covariates, visit_covariates)
+        if self.states:
+            self._store(_extra_code="states")
         if species is not None:
             if (self.counts != 1).any():
                 raise DataError("each row of a community is one species at one site, so it takes no counts.")
@@ -202,14 +211,45 @@ class OccupancyData(Histories):
                 "or fit one species with occupancy_model (bnp-ecology ... occupancy)."
             )
 
-    def _require_design(self, several: bool, *, species: bool = False) -> None:
+    def _require_code(self, wanted: str) -> None:
+        if wanted == self._extra_code:
+            return
+        if wanted:
+            needs, example = {
+                "uncertain": ("uncertain detections told apart from certain ones", [2]),
+                "states": ("detections of several kinds", 2),
+            }[wanted]
+            instead = f" in place of {self._extra_code}" * bool(self._extra_code)
+            raise DataError(
+                f"this model needs {needs}, and these data were read without them. Read them with their "
+                f"codes, as in {option(wanted, example)}{instead}; if all detections are alike, use "
+                "occupancy_model (bnp-ecology ... occupancy)."
+            )
+        merged = f"{option('detected', as_typed(self._given_codes))} in place of {self._extra_code}"
+        if self.states:
+            raise DataError(
+                f"these data have the states {', '.join(self.states)}, and this model takes one kind of "
+                f"detection. Fit them with a Process of your own, or merge the states with {merged}."
+            )
+        raise DataError(
+            "these data have uncertain detections, and this model takes every detection as true. Fit them "
+            f"with false_positive_model (bnp-ecology ... false-positive), or take them as true with {merged}."
+        )
+
+    def _require_design(self, several: bool, *, species: bool = False, extra_code: str = "") -> None:
         self._require_species(species)
+        self._require_code(extra_code)
         # Seasons that nobody asked for do not stand in the way of a model of one season.
         asked = not any(note.startswith(SEASONS_FROM_NAMES) for note in self._reading_notes + self._own_notes)
         if len(self.seasons) > 1 and asked and species and not several:
             raise DataError(
                 f"these data have {len(self.seasons)} seasons, and the community model takes one. Keep the "
                 f"visits of one season; or if no species came or went, give {option('seasons', 1)}."
+            )
+        if len(self.seasons) > 1 and asked and extra_code and not several:
+            raise DataError(
+                f"these data have {len(self.seasons)} seasons, and this model takes one. Keep the visits of "
+                f"one season; or if no site changed between them, give {option('seasons', 1)}."
             )
         if len(self.seasons) > 1 and asked and not several:
             raise DataError(
@@ -239,7 +279,19 @@ class OccupancyData(Histories):
         design = super()._design() | {"seasons": self.seasons if len(self.seasons) > 1 else None}
         if self.season_labels != numbered(len(self.seasons)):
             design["season_labels"] = self.season_labels
+        if self._extra_code:
+            design[self._extra_code] = self.states or ("2",)
         return design | ({"is_community": True} if self._has_species else {})
+
+    @classmethod
+    def _code_labels(cls, design: Mapping[str, Any]) -> list[str]:
+        return ["0", *design.get("states", ["1"]), *design.get("uncertain", [])]
+
+    def _kinds_of_record(self) -> dict[str, Any]:
+        if self.states:
+            return {"states": list(self.states), "detections_by_state": self._records_by_state()}
+        kinds = enumerate(("certain_detections", "uncertain_detections") if self._extra_code else (), 1)
+        return {kind: self._number_of(self.histories == code) for code, kind in kinds}
 
     def describe(self) -> dict[str, Any]:
         community = self._has_species and {
@@ -250,11 +302,25 @@ class OccupancyData(Histories):
         return (
             (community or {})
             | super().describe()
+            | self._kinds_of_record()
             | {
                 "units_detected": int(self.counts[(self.histories > 0).any(axis=1)].sum()),
                 "visits_by_season": list(self.seasons) if len(self.seasons) > 1 else [],
             }
         )
+
+
+def _coding(detected: Any, uncertain: Any, states: Any) -> Coding:
+    at_most_one(detected=detected, states=states)
+    at_most_one(uncertain=uncertain, states=states)
+    if states is not None:
+        return Coding.of_states(states)
+    other_reading = (
+        "counts and doubtful detections look the same, so nothing is assumed. Detections that may be false "
+        f"go in {option('uncertain')}, for false_positive_model (bnp-ecology ... false-positive), and kinds "
+        f"of detection for a process of your own in {option('states')}"
+    )
+    return Coding.of_detections(detected, other_reading=other_reading).with_extra("uncertain", uncertain)
 
 
 SEASONS_FROM_NAMES = "The names of the columns gave the seasons"

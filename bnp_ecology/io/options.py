@@ -42,6 +42,11 @@ class ReadOptions:
     groups: int | str | Sequence[str] | None = _option("in a MARK file, the number of groups or their names")
     covariate_names: str | Sequence[str] | None = _option("in a MARK file, the names of the covariates")
     detected: Any = _option('the codes that mean a detection, such as 1,2; or ">0" for any count above 0')
+    uncertain: Any = _option(
+        "the codes of a detection that may be false, or of a capture in an unknown state"
+    )
+    dead: Any = _option("the codes of an animal found dead since the occasion before", "captures")
+    recoveries: str | None = _option("'ignore' takes animals found dead as never seen again", "captures")
     species: Columns = _option(
         "the column that names the species, or those that are one each, such as Wren:Robin; or 'none'",
         "occupancy",
@@ -51,7 +56,7 @@ class ReadOptions:
     traits: Any = _option("a table with a row for each species, and its traits", "occupancy")
     visits: Any = _option("a table of all visits, where the file lists only detections", "occupancy")
     intervals: Any = _option("the time between occasions or seasons, such as 1,2,0.5", "captures")
-    states: Any = _option("the number of states, their codes, or 'auto'", "captures")
+    states: Any = _option("the number of states, their codes, or 'auto'")
     seasons: Any = _option("the number of equal seasons, or the occasions in each, such as 3,3,2")
     season_labels: Any = _option("the names of the seasons, such as 2019,2020,2022", "captures")
 
@@ -73,6 +78,7 @@ class ReadOptions:
             ("format", ("wide", "long", "inp", "pao", *["counts"] * (kind == "captures"))),
             ("decimal", (".", ",")),
             ("repeats", ("number",)),
+            ("recoveries", ("ignore",)),
             ("never_seen", ("keep", "drop")),
         ):
             if getattr(options, name) not in (None, *choices):

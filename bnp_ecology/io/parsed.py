@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bnp_ecology.data import CaptureData, OccupancyData
-from bnp_ecology.data.codes import canonical
+from bnp_ecology.data.codes import canonical, listed_codes
 from bnp_ecology.data.communities import RepeatedPair
 from bnp_ecology.data.intervals import season_sizes
 from bnp_ecology.data.limits import check_size
@@ -65,19 +65,23 @@ class Parsed:
             self.letters_are_states
             and states is None
             and options.detected is None
+            and options.dead is None
             and self._has_letters_only()
         )
         if lettered or (isinstance(states, str) and states == "auto"):
-            states = self._states()
-        return self._validated(
+            states = self._states(options, "cjs")
+        data = self._validated(
             CaptureData,
             drop_missing=_listed(options.drop_missing),
             counts=counts,
             lost=lost,
             states=states,
             detected=options.detected,
+            uncertain=options.uncertain,
+            dead=options.dead,
             **timing,
         )
+        return data.without_recoveries() if options.recoveries else data
 
     def _timing(self, options: ReadOptions) -> dict[str, Any]:
         """The seasons and intervals of captures. An option wins over the file."""
@@ -136,6 +140,14 @@ class Parsed:
 
     def as_occupancy(self, options: ReadOptions) -> OccupancyData:
         seasons, labels = self._seasons(options)
+        states = options.states
+        if self.is_encoded and (states is not None or options.uncertain is not None):
+            raise DataError(
+                f"a table of several species takes {option('detected')}, and neither {option('uncertain')} "
+                f"nor {option('states')}. Give one species a table of its own."
+            )
+        if isinstance(states, str) and states == "auto":
+            states = self._states(options, "occupancy")
         return self._validated(
             OccupancyData,
             counts=self.counts,
@@ -143,6 +155,8 @@ class Parsed:
             season_labels=labels,
             species=self.species,
             detected=None if self.is_encoded else options.detected,
+            uncertain=options.uncertain,
+            states=states,
             drop_missing=_listed(options.drop_missing),
         )
 
@@ -157,11 +171,15 @@ class Parsed:
             and all(map(str.isalpha, codes))
         )
 
-    def _states(self) -> list[str]:
-        states = self._codes()
+    def _states(self, options: ReadOptions, plain_model: str) -> list[str]:
+        uncertain = [] if options.uncertain is None else listed_codes(options.uncertain, "uncertain")
+        states = [code for code in self._codes() if code not in uncertain]
+        if len(states) < 2 and uncertain:
+            raise DataError(f"fewer than two states occur. List them all with {option('states')}.")
         if len(states) < 2:
             raise DataError(
-                "every capture has the same code, so these are single-state data: fit them with cjs."
+                f"every capture has the same code, so these are single-state data: "
+                f"fit them with {plain_model}."
             )
         self.notes.append(
             f"The states were taken to be {', '.join(states)}. To change that, give {option('states')}."

@@ -99,7 +99,7 @@ def cjs_tests(data: Any, by: str | Sequence[str] | None = None) -> pd.DataFrame:
     Parameters
     ----------
     data : CaptureData, or a fit of them
-        Several states are merged into one.
+        Several states are merged into one, with any unknown state. Dead recoveries are left out.
     by : str or list of str, optional
         Covariates of the animals, such as ``"sex"``. Each group is tested apart, and ``"all"`` is their sum.
 

@@ -13,7 +13,7 @@ _MOST_GROUPS = 100
 
 
 def captures_in(source: Any, caller: str) -> CaptureData:
-    """The capture histories given, or those that a fit was made from."""
+    """The capture histories given, or those that a fit was made from, without any dead recoveries."""
     data = source
     if "posterior" in getattr(source, "children", ()):
         # Imported here, so that data alone do not wait for PyMC.
@@ -25,7 +25,9 @@ def captures_in(source: Any, caller: str) -> CaptureData:
             f"{caller} takes capture histories, as be.read_captures gives, or a fit of them, not "
             f"{type(data).__name__}. be.goodness_of_fit checks a fit of any kind."
         )
-    data._require_design(data._has_several())
+    # To take the dead as removed would be to choose animals by their fate.
+    data = data.without_recoveries()
+    data._require_design(data._has_several(), extra_code=data._extra_code)
     return data
 
 
@@ -71,7 +73,8 @@ def next_captures(y: np.ndarray) -> np.ndarray:
 
 
 def _table(data: CaptureData, rows: np.ndarray) -> pd.DataFrame:
-    y, states = data.histories[rows], max(1, len(data.states))
+    names = [*data.states, *[unused("unknown", data.states)] * (data._extra_code == "uncertain")]
+    y, states = data.histories[rows], max(1, len(names))
     animal, occasion = np.nonzero((y > 0) & ~data._removals()[rows])
     following = next_captures(y)[animal, occasion]
     # The occasion after the last stands for never.
@@ -81,8 +84,8 @@ def _table(data: CaptureData, rows: np.ndarray) -> pd.DataFrame:
     np.add.at(cells, where, data.counts[rows][animal])
     cells = cells[:-states, states:]
     if data.states:
-        index = pd.MultiIndex.from_product([data.occasions[:-1], data.states], names=["occasion", "state"])
-        later = [f"{when} in {state}" for when in data.occasions[1:] for state in data.states]
+        index = pd.MultiIndex.from_product([data.occasions[:-1], names], names=["occasion", "state"])
+        later = [f"{when} in {state}" for when in data.occasions[1:] for state in names]
     else:
         index, later = pd.Index(data.occasions[:-1], name="occasion"), list(data.occasions[1:])
     columns = [unused("released", later), *later, unused("never", later)]
@@ -96,7 +99,8 @@ def m_array(data: Any, by: str | Sequence[str] | None = None) -> pd.DataFrame:
     ----------
     data : CaptureData, or a fit of them
         An animal lost on capture counts as a recapture, and not as a release. With several states there
-        is a row and a column for each occasion and state.
+        is a row and a column for each occasion and state, ``unknown`` being one. An animal found dead was
+        never caught again.
     by : str or list of str, optional
         Covariates of the animals, such as ``"sex"``. Each group gets its own rows.
 
