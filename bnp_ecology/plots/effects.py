@@ -135,8 +135,8 @@ def effect(
 ) -> Axes:
     """A parameter against one covariate, as medians with 95% intervals.
 
-    The other covariates are held at their median or their commonest level, and random effects at 0.
-    The figure says so, and marks what the design cannot identify.
+    The other covariates are held at their median or their commonest level, and random effects and a
+    surface ``gp(x, y)`` at 0. The figure says so, and marks what the design cannot identify.
 
     Parameters
     ----------
@@ -182,7 +182,7 @@ def effect(
     factors = [one for one in [*shown, *by] if slices.is_discrete(design, one)]
     occurs = slices.occur(rows, slices.used(design)[factors])
     labels = pd.DataFrame({"": place} | {one: slices.all_shown(design, one, rows[one]) for one in by})[occurs]
-    held = [slices.hold(design, rows[occurs])]
+    held = [slices.hold(predictor, rows[occurs])]
     table = slices.estimated(Average.of(posterior), name, held, labels)
     place, title = table.index.get_level_values(0).to_numpy(), series.title_for([*by, *dims])
 
@@ -208,5 +208,12 @@ def effect(
         (ticks.calendar if is_date else ticks.numbers)(ax)
     if not has_rows:
         style.name_axes(ax, axis, meaning)
-    style.note(ax, [series.MEDIANS, *slices.held_in_words(held), *marks], share=0.5 if has_rows else 0.8)
+    lines = [
+        f"One line across {each.term.text}: plots.map shows all of it."
+        for each in predictor.smooths
+        if each.is_surface and each not in held[0].surfaces
+    ]
+    style.note(
+        ax, [series.MEDIANS, *slices.held_in_words(held), *lines, *marks], share=0.5 if has_rows else 0.8
+    )
     return ax

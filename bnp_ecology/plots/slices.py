@@ -11,6 +11,8 @@ import pandas as pd
 from bnp_ecology.errors import DataError
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.new_rows import short_name
+from bnp_ecology.models.formulas.predictor import Predictor
+from bnp_ecology.models.formulas.smooths import Smooth, only_in, surfaces_within
 from bnp_ecology.models.formulas.values import label_of
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.results.averaging import REAL_WEIGHT, Average
@@ -30,6 +32,7 @@ class Slice(NamedTuple):
     rows: pd.DataFrame  # with every variable of the formula
     held: Sequence[str] = ()  # each value that is held, in words
     groupings: Sequence[str] = ()  # those whose effects are left at 0
+    surfaces: Sequence[Smooth] = ()  # likewise
 
 
 def used(design: Design) -> pd.DataFrame:
@@ -126,35 +129,40 @@ def occur(rows: pd.DataFrame, seen: pd.DataFrame) -> np.ndarray:
     return pd.MultiIndex.from_frame(rows[seen.columns]).isin(pd.MultiIndex.from_frame(seen))
 
 
-def hold(design: Design, rows: pd.DataFrame, at_mean: bool = False) -> Slice:
+def hold(predictor: Predictor, rows: pd.DataFrame, at_mean: bool = False) -> Slice:
     """Completes the rows. A continuous covariate is held at its median, or ``at_mean``."""
+    design = predictor.design
+    surfaces = surfaces_within(predictor.smooths, [name for name in design.frame if name not in rows])
     rows, held, given = rows.copy(), [], {*rows, *design.entries.variables}
     groupings = [":".join(term.factors) for term in design.syntax.random if set(term.factors) - given]
     for name in [str(name) for name in design.frame if name not in rows]:
         value = None
-        if not only_groups(design, name):
+        if not (only_groups(design, name) or name in only_in(design, surfaces)):
             value = typical(design, name)
             if at_mean and not is_discrete(design, name):
                 value = design.weights[design.weights > 0] @ used(design)[name]
             held.append(f"{name} = {all_shown(design, name, [value])[0]}")
         rows[name] = value
-    return Slice(rows, held, groupings)
+    return Slice(rows, held, groupings, surfaces)
 
 
 def held_in_words(slices: Sequence[Slice]) -> list[str]:
     held = dict.fromkeys(words for each in slices for words in each.held)
     groupings = dict.fromkeys(grouping for each in slices for grouping in each.groupings)
+    surfaces = dict.fromkeys(surface.term.text for each in slices for surface in each.surfaces)
     return [
         f"Held fixed: {', '.join(held)}." * bool(held),
         f"For a typical {' and '.join(groupings)} (random effect 0)." * bool(groupings),
+        f"For a typical place ({' and '.join(surfaces)} at 0)." * bool(surfaces),
     ]
 
 
-def _draws_at(posterior: Posterior, name: str, rows: pd.DataFrame, groupings: Sequence[str]) -> np.ndarray:
-    """(draw, row, *dims), without the effects of these groupings."""
+def _draws_at(posterior: Posterior, name: str, held: Slice) -> np.ndarray:
+    """(draw, row, *dims)."""
+    rows, _, groupings, surfaces = held
     specification, cells = posterior.specification, None
     if predictor := specification.predictors.get(name):
-        cells = predictor.cells_of(rows)
+        cells = predictor.cells_of(rows, surfaces)
         pairs = zip(predictor.groupings, cells.codes, strict=True)
         cells = cells._replace(codes=[np.where(g.factor in groupings, -1, codes) for g, codes in pairs])
     at_cells = partial(real_at, specification, name, cells=cells)
@@ -199,11 +207,9 @@ def estimated(average: Average, name: str, slices: Sequence[Slice], labels: pd.D
     dims, draws = dims_of(average.posteriors[0], name), []
     index = pd.MultiIndex.from_frame(_with_dims(labels, dims))
     open_weight = np.zeros(len(index))
-    for posterior, weight, (rows, _, groupings) in zip(
-        average.posteriors, average.weights, slices, strict=True
-    ):
-        draws.append(_draws_at(posterior, name, rows, groupings).reshape(-1, len(index)))
-        open_weight += weight * _unidentified(posterior, name, _with_dims(rows, dims))
+    for posterior, weight, held in zip(average.posteriors, average.weights, slices, strict=True):
+        draws.append(_draws_at(posterior, name, held).reshape(-1, len(index)))
+        open_weight += weight * _unidentified(posterior, name, _with_dims(held.rows, dims))
     table = pd.DataFrame(statistics(draws, average.weights.tolist(), 0.95), index, STATISTICS)
     is_fixed = (table["sd"] == 0) & (average.posteriors[0].size > 1)
     return table.assign(note=np.select([is_fixed, open_weight >= REAL_WEIGHT], ["fixed", NOT_IDENTIFIED], ""))

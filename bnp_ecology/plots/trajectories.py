@@ -112,7 +112,7 @@ def _of_parameter(average: Average, name: str, by: str | Sequence[str] | None) -
             continue
         at_times = cells[predictor.design][[_PLACE, *settled[predictor.design]]].drop_duplicates(_PLACE)
         own = rows.drop(columns=settled[predictor.design], errors="ignore").merge(at_times, "left", _PLACE)
-        held.append(slices.hold(predictor.design, own, at_mean=True))
+        held.append(slices.hold(predictor, own, at_mean=True))
     shown = rows[[_PLACE]].assign(**{one: slices.all_shown(free[one], one, rows[one]) for one in by})
     return _Course(axis, labels, slices.estimated(average, name, held, shown), slices.held_in_words(held))
 

@@ -10,6 +10,7 @@ from bnp_ecology.data.pooling import pool_rows
 from bnp_ecology.likelihoods.parameters import FREE
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.predictor import Cells, Predictor
+from bnp_ecology.models.formulas.smooths import Smooth, only_in, surfaces_within
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.results.averaging import Average
 
@@ -227,13 +228,20 @@ class EstimateRows:
         """Adds the held covariates to the labels, and says what is held."""
         means: dict[str, float] = {}
         for each in self._held:
-            means.setdefault(each.name, self._held_at(each))
+            if each.name not in only_in(self._sources[each.source].predictor.design, self._flat(each.source)):
+                means.setdefault(each.name, self._held_at(each))
         covariates = {name: mean for name, mean in means.items() if not np.isnan(mean)}
         for name, mean in covariates.items():
             if name not in self.labels:
                 self.labels[name] = mean
         remarks = [f"at the mean of {', '.join(covariates)}"] * bool(covariates)
-        return "; ".join(remarks + [f"for a typical {name}" for name in means if name not in covariates])
+        remarks += [f"for a typical {name}" for name in means if name not in covariates]
+        flat = (each.term.text for number in range(len(self._sources)) for each in self._flat(number))
+        return "; ".join(remarks + [f"with {text} at 0" for text in dict.fromkeys(flat)])
+
+    def _flat(self, source: int) -> list[Smooth]:
+        held = [each.name for each in self._held if each.source == source]
+        return surfaces_within(self._sources[source].predictor.smooths, held)
 
     def _source(self, member: int, factor: Factor) -> int | None:
         sources = enumerate(self._sources)
@@ -247,7 +255,7 @@ class EstimateRows:
         held = {each.name: self._held_at(each) for each in self._held if each.source == number}
         if not held:
             return predictor.cells(cells)
-        return predictor.cells_of(predictor.design.frame.iloc[cells].assign(**held))
+        return predictor.cells_of(predictor.design.frame.iloc[cells].assign(**held), self._flat(number))
 
     def beyond_the_data(self, member: int, factor: Factor) -> np.ndarray:
         """(row, *dims): the values that need a coefficient on which no unit bears."""

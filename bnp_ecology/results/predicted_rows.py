@@ -12,6 +12,7 @@ from bnp_ecology.errors import DataError
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.new_rows import _column, columns_for, short_name
 from bnp_ecology.models.formulas.predictor import Predictor
+from bnp_ecology.models.formulas.smooths import Smooth, only_in
 from bnp_ecology.models.formulas.values import label_of
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.results.averaging import Average
@@ -21,8 +22,14 @@ from bnp_ecology.results.predicted_values import Course
 _MOST_ROWS_BY_UNIT = 20_000_000
 
 
-def _predictors(specification: Specification, name: str) -> dict[str, Predictor]:
-    """Those that a parameter, or a quantity derived from the process's parameters, depends on."""
+def smooths_by_name(specification: Specification) -> dict[str, tuple[Predictor, Smooth]]:
+    return {each.name: (one, each) for one in specification.predictors.values() for each in one.smooths}
+
+
+def predictors_for(specification: Specification, name: str) -> dict[str, Predictor]:
+    """Those that a parameter, a Gaussian process, or a quantity derived from the parameters depends on."""
+    if found := smooths_by_name(specification).get(name):
+        return {found[0].name: found[0]}
     own = [parameter.name for parameter in specification.process.parameters]
     names = [name] if name in specification.parameters else own
     return {key: predictor for key, predictor in specification.predictors.items() if key in names}
@@ -31,9 +38,9 @@ def _predictors(specification: Specification, name: str) -> dict[str, Predictor]
 class FittedRows:
     """Each distinct case is evaluated once. ``index`` gives the case of each entry of ``levels``."""
 
-    def __init__(self, average: Average, name: str) -> None:
-        first = average.specifications[0]
-        self._predictors = [_predictors(specification, name) for specification in average.specifications]
+    def __init__(self, average: Average, name: str, with_gp: bool = True) -> None:
+        first, self._with_gp = average.specifications[0], with_gp
+        self._predictors = [predictors_for(specification, name) for specification in average.specifications]
         data, is_derived = first.data, name not in first.parameters
         rows = [np.arange(len(data.counts))] * len(average.rows) if average.shares_rows else average.rows
         grids = {
@@ -76,7 +83,10 @@ class FittedRows:
         found = {}
         for key, predictor in self._predictors[member].items():
             cells = self._cases[member, key][cases]
-            found[key] = Course(predictor.cells(cells.ravel()), np.arange(cells.size).reshape(cells.shape))
+            at = predictor.cells(cells.ravel())
+            if not self._with_gp:
+                at = at._replace(places=[each.nowhere(at.offset.size) for each in predictor.smooths])
+            found[key] = Course(at, np.arange(cells.size).reshape(cells.shape))
         return found
 
     def columns(self) -> pd.DataFrame:
@@ -94,15 +104,21 @@ class NewRows:
     """Like ``FittedRows``, with a case for each row."""
 
     def __init__(
-        self, average: Average, name: str, data: Any, skip_missing: bool, needs_levels: bool
+        self,
+        average: Average,
+        name: str,
+        data: Any,
+        skip_missing: bool,
+        needs_levels: bool,
+        with_gp: bool = True,
     ) -> None:
-        self._needs_levels = needs_levels
+        self._needs_levels, self._with_gp = needs_levels, with_gp
         self._specifications, self._name = average.specifications, name
-        self._predictors = [_predictors(specification, name) for specification in self._specifications]
+        self._predictors = [predictors_for(specification, name) for specification in self._specifications]
         designs = [predictor.design for each in self._predictors for predictor in each.values()]
         self._by_time = {design: _values_by_time(design) for design in designs}
         used = {column for design in designs for column in columns_for(design)}
-        self._rows = _as_frame(data, used | ({TIME} if any(self._by_time.values()) else set()))
+        self._rows = as_frame(data, used | ({TIME} if any(self._by_time.values()) else set()))
         if not len(self._rows):
             raise DataError("there are no new rows to predict for.")
         for dim in (dim for design in designs for dim in design.entries.variables if dim in self._rows):
@@ -113,12 +129,24 @@ class NewRows:
         self.size = len(self._rows) if designs else 1
         self.index, self.levels = np.arange(len(self._rows)) * bool(designs), [self._rows.index]
         self.known = np.ones(self.size, bool)
-        for design in designs if skip_missing else ():
-            for variable in (each for each in design.frame if each not in _only_grouping(design)):
+        predictors = [predictor for each in self._predictors for predictor in each.values()]
+        for predictor in predictors if skip_missing else ():
+            design = predictor.design
+            needless = _only_grouping(design) | only_in(design, self._left_out(predictor))
+            for variable in (each for each in design.frame if each not in needless):
                 if variable not in self._supplied(design):
                     self.known &= _column(design, self._rows, variable).notna().to_numpy()
                 elif name in self._specifications[0].parameters:
                     self.known &= self._rows[TIME].notna().to_numpy()
+
+        for member, each in enumerate(self._predictors if with_gp else ()):
+            variables = [name for one in each.values() for smooth in one.smooths for name in smooth.variables]
+            if len(cases := outermost(self._rows, variables, self.known)):
+                # A place that is out of reach is refused now, and not after a million others.
+                self.courses(member, cases)
+
+    def _left_out(self, predictor: Predictor) -> list[Smooth]:
+        return [] if self._with_gp else predictor.smooths
 
     def _supplied(self, design: Design) -> dict[str, Any]:
         """The variables that follow from the time, where the rows do not give them."""
@@ -140,11 +168,22 @@ class NewRows:
             rows = rows.assign(**{name: values[steps] for name, values in supplied.items()})
             if not self._needs_levels:
                 rows = rows.assign(**dict.fromkeys(_only_grouping(predictor.design), np.nan))
-            found[key] = Course(predictor.cells_of(rows), np.arange(len(rows)).reshape(-1, width))
+            found[key] = Course(
+                predictor.cells_of(rows, self._left_out(predictor)), np.arange(len(rows)).reshape(-1, width)
+            )
         return found
 
     def columns(self) -> pd.DataFrame:
         return self._rows.reset_index(drop=True)
+
+
+def outermost(rows: pd.DataFrame, variables: Sequence[str], known: np.ndarray) -> np.ndarray:
+    """Of the known rows, those with the least and the greatest value of each variable."""
+    numbers = rows.loc[:, rows.columns.isin(variables)].select_dtypes("number")
+    if numbers.columns.empty or not known.any():
+        return np.zeros(0, int)
+    values = numbers.to_numpy(float, na_value=np.nan)[known]
+    return np.flatnonzero(known)[np.unique([values.argmin(axis=0), values.argmax(axis=0)])]
 
 
 def _only_grouping(design: Design) -> set[str]:
@@ -171,7 +210,7 @@ def _steps_of(times: pd.Series, specification: Specification, name: str) -> np.n
     return steps
 
 
-def _as_frame(data: Any, used: set[str]) -> pd.DataFrame:
+def as_frame(data: Any, used: set[str]) -> pd.DataFrame:
     if isinstance(data, pd.Series):
         data = data.to_dict() if data.name not in used else data.to_frame()
     if not isinstance(data, Mapping):

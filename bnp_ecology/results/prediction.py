@@ -13,16 +13,19 @@ from bnp_ecology.errors import DataError
 from bnp_ecology.models.formulas.predictor import Cells
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.results.averaging import Average
-from bnp_ecology.results.predicted_rows import FittedRows, NewRows
+from bnp_ecology.results.predicted_rows import FittedRows, NewRows, smooths_by_name
+from bnp_ecology.results.predicted_surfaces import SurfaceRows
 from bnp_ecology.results.predicted_values import RandomEffects, derived_values, parameter_values
 from bnp_ecology.results.real_draws import STATISTICS, over_draws, parts, resampled, statistics
 from bnp_ecology.results.summaries import checked_probability
+from bnp_ecology.sampling.progress import tracked
 
 _COLUMNS = ["mean", "median", "lower", "upper"]
 _KEPT = [STATISTICS.index(column) for column in _COLUMNS]
 _MOST_DRAWS_RETURNED = 250_000_000
 
 type Rows = pd.DataFrame | Mapping[str, Any] | None
+type _Cases = FittedRows | NewRows | SurfaceRows
 
 
 @overload
@@ -52,7 +55,9 @@ def predict(  # type: ignore[misc]
     keep_columns: bool = False,
     draws: bool = False,
     random_effects: RandomEffects = "fitted",
+    gp: Literal["fitted", "omit"] = "fitted",
     skip_missing: bool = False,
+    progressbar: bool = True,
     model: pm.Model | None = None,
 ) -> pd.DataFrame | xr.DataArray:
     """The posterior mean, median and equal-tailed interval of a parameter, given covariates.
@@ -63,6 +68,7 @@ def predict(  # type: ignore[misc]
     parameter : str, optional
         By default ``psi`` or ``phi``. ``"p"`` gives detection averaged over the groups. A derived quantity,
         such as ``"occupancy"``, has a row for each season. For ``N``, use :func:`estimates`.
+        ``"psi_gp"`` is the ``gp()`` term of ``psi`` by itself, on the logit scale.
     data : DataFrame or dict, optional
         New rows, with a column for each variable in the parameter's formula; ``time`` serves for those that
         change only in time. For a random effect, a missing value or an unseen one is a new level. Other
@@ -74,8 +80,13 @@ def predict(  # type: ignore[misc]
         Returns every draw, as a DataArray along ``chain`` and ``draw``, in place of the table.
     random_effects : {"fitted", "omit", "average"}
         Each level's own effect; none, as for a typical level; or the mean over the population of levels.
+        It does not touch ``gp()`` terms, so a map keeps its surface.
+    gp : {"fitted", "omit"}
+        ``"omit"`` leaves the ``gp()`` terms at 0, as for a typical place. Rows then need no coordinates.
     skip_missing : bool
         Gives NaN for a new row that lacks a value, which is otherwise refused.
+    progressbar : bool
+        Shows a bar in a terminal or a notebook, if the work will take more than two seconds.
 
     Examples
     --------
@@ -88,7 +99,8 @@ def predict(  # type: ignore[misc]
     average, prob = Average.of(fit, model), checked_probability(prob)
     first = average.specifications[0]
     name, names = first.process.headline if parameter is None else parameter, [*first.parameters]
-    names += first.process.derived
+    smooths = {name: None for each in average.specifications for name in smooths_by_name(each)}
+    names += [*first.process.derived, *smooths]
     if isinstance(name, str) and name in first.counted:
         raise DataError(
             f"{name} is a number of animals, and no animal has its own. be.estimates(fit) gives it, and "
@@ -98,20 +110,28 @@ def predict(  # type: ignore[misc]
         raise DataError(f"the parameter must be one of {', '.join(names)}. New rows go in data=.")
     if random_effects not in (choices := get_args(RandomEffects.__value__)):
         raise DataError(f"random_effects= takes {', '.join(map(repr, choices))}, not {random_effects!r}.")
-    rows = (
-        FittedRows(average, name)
-        if data is None
-        else NewRows(average, name, data, skip_missing, needs_levels=random_effects == "fitted")
-    )
-    dims = first.dims_of(name) if name in first.parameters else (first.process.derived[name].dim,)
+    if gp not in ("fitted", "omit"):
+        raise DataError(f"gp= takes 'fitted' or 'omit', not {gp!r}.")
+    rows: _Cases
+    if name in smooths:
+        if gp == "omit":
+            raise DataError(f"gp='omit' leaves nothing of {name}.")
+        rows, dims = SurfaceRows(average, name, data, skip_missing), tuple[str, ...]()
+    else:
+        rows = (
+            FittedRows(average, name, gp == "fitted")
+            if data is None
+            else NewRows(average, name, data, skip_missing, random_effects == "fitted", gp == "fitted")
+        )
+        dims = first.dims_of(name) if name in first.parameters else (first.process.derived[name].dim,)
     entries = [pd.Index(first.coords[dim], name=dim) for dim in dims]
     columns = rows.columns() if keep_columns else None
     if draws:
-        return _draws(average, name, rows, random_effects, entries, columns)
+        return _draws(average, name, rows, random_effects, entries, columns, progressbar)
 
     posteriors = [posterior.affordable(rows.size) for posterior in average.posteriors]
     table = np.full((rows.size, *map(len, entries), len(_COLUMNS)), np.nan)
-    for cases, found in _by_parts(posteriors, name, rows, random_effects, table[0, ..., 0].size):
+    for cases, found in _by_parts(posteriors, name, rows, random_effects, table[0, ..., 0].size, progressbar):
         table[cases] = statistics(found, average.weights.tolist(), prob)[..., _KEPT]
     levels = [*rows.levels, *entries]
     labels = (
@@ -129,15 +149,20 @@ def predict(  # type: ignore[misc]
 def _by_parts(
     posteriors: Sequence[Posterior],
     name: str,
-    rows: FittedRows | NewRows,
+    rows: _Cases,
     effects: RandomEffects,
     width: int,
+    progressbar: bool,
 ) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
     """A few cases at a time, and each model's (draw, case, *dims) for them."""
     known = np.flatnonzero(rows.known)
-    for part in parts(len(known), width * sum(posterior.size for posterior in posteriors)):
+    every = list(parts(len(known), width * sum(posterior.size for posterior in posteriors)))
+    for part in tracked(every, f"Predicting {name}", progressbar):
         cases, found = known[part], []
         for member, posterior in enumerate(posteriors):
+            if isinstance(rows, SurfaceRows):
+                found.append(rows.draws(member, cases, posterior.values))
+                continue
             specification, courses = posterior.specification, rows.courses(member, cases)
             rng = np.random.default_rng(0)
             if name in specification.parameters:
@@ -145,7 +170,11 @@ def _by_parts(
                 function = partial(parameter_values, specification, name, cells, effects, rng)
             else:
                 function = partial(derived_values, specification, name, courses, effects, rng)
-            values = over_draws(posterior, len(cases), function)
+            if name != "p" and name in courses and courses[name].cells.places:
+                # One large product of matrices is quicker than many, and the groups play no part in it.
+                values = function(posterior.values)
+            else:
+                values = over_draws(posterior, len(cases), function)
             found.append(np.broadcast_to(values, (len(values), len(cases), *values.shape[2:])))
         yield cases, found
 
@@ -153,10 +182,11 @@ def _by_parts(
 def _draws(
     average: Average,
     name: str,
-    rows: FittedRows | NewRows,
+    rows: _Cases,
     effects: RandomEffects,
     entries: Sequence[pd.Index],
     columns: pd.DataFrame | None,
+    progressbar: bool,
 ) -> xr.DataArray:
     is_one = len(average.posteriors) == 1
     size, shape = max(posterior.size for posterior in average.posteriors), tuple(map(len, entries))
@@ -166,7 +196,7 @@ def _draws(
             "rows at a time, or thin the fit first, as in fit.isel(draw=slice(None, None, 10))."
         )
     values = np.full((size, rows.size, *shape), np.nan)
-    for cases, found in _by_parts(average.posteriors, name, rows, effects, int(np.prod(shape))):
+    for cases, found in _by_parts(average.posteriors, name, rows, effects, int(np.prod(shape)), progressbar):
         values[:, cases] = found[0] if is_one else resampled(found, average.weights.tolist())
     coords: dict[str, Any] = {"chain": [0], "draw": np.arange(size)}
     if is_one:

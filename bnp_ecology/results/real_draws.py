@@ -58,19 +58,30 @@ def statistics(draws: Sequence[np.ndarray], weights: Sequence[float], prob: floa
     """(..., statistic) of a mixture, from each model's (draw, ...). Every draw counts, by its weight."""
     levels = [0.5, (1 - prob) / 2, (1 + prob) / 2]
     kept = [(each, weight) for each, weight in zip(draws, weights, strict=True) if weight > 0]
-    pooled = np.concatenate([np.moveaxis(each, 0, -1) for each, _ in kept], axis=-1)
-    pooled = np.ascontiguousarray(pooled)
     if len(kept) == 1:
+        # NumPy sorts with vector instructions, several times as fast as it finds three quantiles.
+        pooled = np.array(np.moveaxis(kept[0][0], 0, -1), float, order="C")
+        pooled.sort(axis=-1)
         mean, sd = pooled.mean(axis=-1), pooled.std(axis=-1)
-        quantiles = np.quantile(pooled, levels, axis=-1)
+        quantiles = np.array([_quantile_of_sorted(pooled, level) for level in levels])
+        spread = pooled[..., -1] - pooled[..., 0]
     else:
+        pooled = np.ascontiguousarray(np.concatenate([np.moveaxis(each, 0, -1) for each, _ in kept], axis=-1))
+        spread = np.ptp(pooled, axis=-1)
         shares = np.concatenate([np.full(len(each), weight / len(each)) for each, weight in kept])
         mean = pooled @ shares
         sd = np.sqrt((pooled - mean[..., None]) ** 2 @ shares)
         quantiles = np.quantile(pooled, levels, axis=-1, weights=shares, method="inverted_cdf")
     # Rounding would give a fixed value a spread.
-    is_fixed = np.ptp(pooled, axis=-1) < 1e-14
+    is_fixed = spread < 1e-14
     return np.stack([np.where(is_fixed, quantiles[0], mean), np.where(is_fixed, 0, sd), *quantiles], axis=-1)
+
+
+def _quantile_of_sorted(draws: np.ndarray, level: float) -> np.ndarray:
+    below, share = divmod(level * (draws.shape[-1] - 1), 1)
+    # The last draw is NaN if any is.
+    found = np.quantile(draws[..., int(below) : int(below) + 2], share, axis=-1)
+    return np.where(np.isnan(draws[..., -1]), np.nan, found)
 
 
 def resampled(draws: Sequence[np.ndarray], weights: Sequence[float]) -> np.ndarray:

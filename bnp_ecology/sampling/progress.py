@@ -2,7 +2,8 @@
 
 import itertools
 import sys
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich.console import Console
@@ -11,6 +12,8 @@ from rich.progress import Progress
 
 # Begins a stage, given its name and its length if that is known. Returns what advances it.
 type Stages = Callable[[str, int | None], Callable[[int], None]]
+
+_MOMENT_IN_SECONDS = 2.0
 
 
 def unseen(doing: str, total: int | None) -> Callable[[int], None]:
@@ -48,3 +51,21 @@ def steps(shown: bool, total: int) -> Iterator[Callable[[str], None]]:
                 print(f"step {number + 1} of {total}: {doing}", file=sys.stderr)
 
         yield step
+
+
+def tracked[Part](parts: Sequence[Part], doing: str, shown: bool) -> Iterator[Part]:
+    """With a bar in a terminal or a notebook, from when the parts so far show that all will take a while."""
+    console, start = Console(stderr=True), time.monotonic()
+    shown = shown and (console.is_terminal or console.is_jupyter)
+    for done, part in enumerate(parts):
+        if shown and done and (time.monotonic() - start) * len(parts) / done > _MOMENT_IN_SECONDS:
+            break
+        yield part
+    else:
+        return
+    with stages(True) as begin:
+        advance = begin(doing, len(parts))
+        advance(done)
+        for part in parts[done:]:
+            yield part
+            advance(1)

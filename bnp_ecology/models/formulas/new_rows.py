@@ -1,5 +1,6 @@
 """Rows to predict for, with each column made the kind that was fitted."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
@@ -26,9 +27,9 @@ def columns_for(design: Design) -> set[str]:
     return {column for name in design.frame for column in (name, short_name(name))}
 
 
-def checked_rows(design: Design, rows: pd.DataFrame) -> pd.DataFrame:
+def checked_rows(design: Design, rows: pd.DataFrame, only: Sequence[str] = ()) -> pd.DataFrame:
     frame = pd.DataFrame(index=pd.RangeIndex(len(rows)))
-    for name in design.frame:
+    for name in only or design.frame:
         column = _column(design, rows, name)
         is_fixed = name in (*design.syntax.variables, *design.syntax.conditions)
         if is_fixed and column.hasnans:
@@ -42,7 +43,7 @@ def checked_rows(design: Design, rows: pd.DataFrame) -> pd.DataFrame:
 
 def _empty_cells(design: Design, frame: pd.DataFrame) -> list[str]:
     """Cells of two clocks that no unit was in, such as a cohort before its first capture."""
-    clocks = [name for name in design.syntax.variables if name in design.clocks]
+    clocks = [name for name in design.syntax.variables if name in design.clocks and name in frame]
     if len(clocks) < 2 or not any(map(design.crosses_clocks, range(design.matrix.shape[1]))):
         return []
     seen = pd.MultiIndex.from_frame(design.frame.loc[design.weights > 0, clocks])

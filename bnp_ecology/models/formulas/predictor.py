@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from bnp_ecology.models.formulas.averaging import mean_probability
 from bnp_ecology.models.formulas.design import Block, Design
 from bnp_ecology.models.formulas.grouping import Grouping, groupings_of
 from bnp_ecology.models.formulas.new_rows import checked_rows
-from bnp_ecology.models.formulas.smooths import Places, Smooth, smooths_of
+from bnp_ecology.models.formulas.smooths import Places, Smooth, only_in, smooths_of
 from bnp_ecology.models.formulas.whitening import whiten
 from bnp_ecology.numerics.arrays import Array, expit, is_symbolic, logit, namespace
 from bnp_ecology.priors import STANDARD_NORMAL, Prior
@@ -281,9 +281,16 @@ class Predictor:
         every = Cells(self.matrix, self.offset, codes, values, fixed, places)
         return every.at(design.entries.index(index, len(design.frame)))
 
-    def cells_of(self, rows: pd.DataFrame) -> Cells:
-        """New rows. A random effect's level that is missing, or was not in the data, is a new one."""
+    def cells_of(self, rows: pd.DataFrame, without: Sequence[Smooth] = ()) -> Cells:
+        """New rows. A random effect's level that is missing, or was not in the data, is a new one.
+
+        The Gaussian processes in ``without`` add nothing, and need no columns.
+        """
         design = self.design
+        if without:
+            rows = rows.assign(
+                **{name: design.frame[name].dropna().iloc[0] for name in only_in(design, without)}
+            )
         frame = design.entries.cross(checked_rows(design, rows))
         fixed = design.fixed_in(frame)
         free = (fixed == FREE) & ~design.entries.unshifted(self.parameter, len(frame))
@@ -303,13 +310,23 @@ class Predictor:
             [matrix_for(block) for block in design.varying],
             fixed if design.has_fixed else None,
             [
-                smooth.places_of(np.hstack([matrix_for(block) for block in blocks]), free)
+                smooth.nowhere(len(frame))
+                if smooth in without
+                else smooth.places_of(np.hstack([matrix_for(block) for block in blocks]), free)
                 for smooth, blocks in zip(self.smooths, design.coordinates, strict=True)
             ],
         )
         return (
             cells.at(design.entries.index(np.arange(len(rows)), len(rows))) if design.entries.shape else cells
         )
+
+    def places_of(self, smooth: Smooth, rows: pd.DataFrame) -> Places:
+        """New rows that have only the variables of one Gaussian process."""
+        design = self.design
+        frame = checked_rows(design, rows, smooth.variables)
+        blocks = design.coordinates[self.smooths.index(smooth)]
+        given = np.hstack([design.matrix_for(block, frame) for block in blocks])
+        return smooth.places_of(given, np.ones(len(given), bool))
 
     def evaluate(self, values: Values, cells: Cells, rng: np.random.Generator | None = None) -> Array:
         """Draws first, then the cells' shape. An unknown level's effect is 0, or random given ``rng``."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +51,10 @@ class Smooth:
         self.sd, self.range, self.weights = (f"{self.name}_{part}" for part in ("sd", "range", "weights"))
         self.standardised = f"{self.name}_standardised"
         self._check(blocks)
+        parts = (part for coordinate in term.coordinates for part in coordinate)
+        self.variables = list(
+            dict.fromkeys(name for part in parts for name in design.syntax.variables_of(part))
+        )
         given = np.column_stack([block.matrix[:, 0] for block in blocks])
         acts = (design.fixed_values == FREE) & ~design.entries.unshifted(design.parameter, len(given))
         acts &= np.isfinite(given).all(axis=1)
@@ -117,6 +121,14 @@ class Smooth:
             )
         return Places(self.basis.at(points), np.arange(len(points)))
 
+    def nowhere(self, cells: int) -> Places:
+        """For cells to which it adds nothing."""
+        return Places(np.zeros((1, self.basis.size)), np.zeros(cells, int))
+
+    @property
+    def is_surface(self) -> bool:
+        return self.basis.dimensions == 2
+
     @property
     def priors(self) -> dict[str, Prior]:
         return {self.sd: _SD, self.range: self._range_prior}
@@ -148,7 +160,8 @@ class Smooth:
         """What it adds to these cells, flattened."""
         used, inverse = np.unique(places.codes, return_inverse=True)
         functions = places.functions if len(used) == len(places.functions) else places.functions[used]
-        return (values[self.weights] @ functions.T)[..., inverse.ravel()]
+        at_places = values[self.weights] @ functions.T
+        return at_places if np.array_equal(used, places.codes) else at_places[..., inverse.ravel()]
 
     def coarseness(self, values: Values) -> list[str]:
         """A warning, if the draws ask for finer detail than the basis has and the data could show."""
@@ -169,3 +182,21 @@ def smooths_of(design: Design) -> list[Smooth]:
         Smooth(design, term, blocks, len(terms) == 1)
         for term, blocks in zip(terms, design.coordinates, strict=True)
     ]
+
+
+def surfaces_within(smooths: Sequence[Smooth], held: Collection[str]) -> list[Smooth]:
+    """Those to leave at 0 while these variables are held: the middle of a map is no typical place."""
+    return [each for each in smooths if each.is_surface and set(each.variables) <= set(held)]
+
+
+def only_in(design: Design, smooths: Sequence[Smooth]) -> set[str]:
+    """The variables that the formula needs for nothing but these terms."""
+    syntax, terms = design.syntax, [each.term for each in smooths]
+    others = [syntax.fixed, *syntax.offsets, *(term.varying for term in syntax.random)]
+    others += [coordinate for term in syntax.smooths if term not in terms for coordinate in term.coordinates]
+    needed = {name for formula in others for term in formula for name in syntax.variables_of(term)}
+    return {name for each in smooths for name in each.variables} - {
+        *needed,
+        *syntax.conditions,
+        *syntax.groupings,
+    }
