@@ -78,7 +78,9 @@ def _chances(chances: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return np.column_stack([shares, looks])
 
 
-def _plan(mixing: Mixing, columns: Columns, uses_gradient: bool, information: float) -> np.ndarray:
+def _plan(
+    mixing: Mixing, columns: Columns, uses_gradient: bool, information: float, counts_all: bool
+) -> np.ndarray:
     """Found by timing effective draws on the wolf data and on the paper's simulations."""
     k, ridge = mixing.groups, 6 if columns.outer and not columns.shared else 3
     shift, weigh, trade, redraw = state.SHIFT, state.WEIGH, state.TRADE, state.REDRAW
@@ -89,6 +91,9 @@ def _plan(mixing: Mixing, columns: Columns, uses_gradient: bool, information: fl
         PROCESS: {shift: ridge * 2 // 3, weigh: 1, state.RIDGE: ridge, trade: 1, state.RENEW: 1}
         | {state.SPLIT: 12 if information > 300 else 6},
     }[mixing.kind] | {state.FOLLOW: 85, state.FOLLOW_PAIRS: 85 * (information > 1000 and not columns.shared)}
+    if counts_all and mixing.kind == PROCESS:
+        # N rests on the weight of the atoms that are seldom seen.
+        moves |= {shift: 5, weigh: 3, state.RIDGE: 10, trade: 2, state.SPLIT: 12}
     of_theta = (
         (state.HAMILTONIAN, state.RECENTRE, state.RESPREAD) if uses_gradient else (state.WALK, state.LEAP)
     )
@@ -233,7 +238,7 @@ def pose(specification: Specification) -> Problem:
         *find_directions(layout, mixing),
     )
     plan, powers = (
-        _plan(mixing, columns, uses_gradient, information),
+        _plan(mixing, columns, uses_gradient, information, specification.process.conditions_on_being_seen),
         _powers(mixing, information, layout.size),
     )
     return Problem(
