@@ -16,7 +16,7 @@ from bnp_ecology.numerics.expressions import Expression, Term, ancestors, evalua
 
 type Matrix = Sequence[Sequence[Term]]
 
-P, INTERVAL = symbol("p", 0), symbol("interval", 0)
+P, INTERVAL, LOOKED = symbol("p", 0), symbol("interval", 0), symbol("looked", 0)
 
 
 class Description(NamedTuple):
@@ -25,6 +25,17 @@ class Description(NamedTuple):
     initial: Matrix  # (code at first capture, state), or one row
     transition: Matrix  # (state, next state), or no rows where there is one season
     emission: Matrix  # (state, code)
+    first_record: Matrix = ()  # (state, code from 1), where the likelihood includes it
+
+    @property
+    def scoring(self) -> "Description":
+        """With the first record as further codes of the emission, which ``HiddenChain.scored`` gives."""
+        if not self.first_record:
+            return self
+        emission = tuple(
+            (*later, *first) for later, first in zip(self.emission, self.first_record, strict=True)
+        )
+        return Description(self.initial, self.transition, emission)
 
 
 class HiddenChain(ABC):
@@ -32,7 +43,8 @@ class HiddenChain(ABC):
 
     ``initial``, ``transition`` and ``emission`` use plain arithmetic on ``at``, which has each parameter by
     name at the step in hand, the unit's detection as ``at.p``, and the time to the next season as
-    ``at.interval``. Code 0 is no detection.
+    ``at.interval``. ``at.looked`` is 0 on an occasion that was only for other records than sightings, and
+    otherwise 1. Code 0 is no detection.
     """
 
     # If so, a history starts at the first capture, and ``initial`` has a row for each code from 1.
@@ -68,6 +80,18 @@ class HiddenChain(ABC):
     def emission(self, at: Any) -> Matrix:
         """For each state, the chance of each code."""
 
+    def first_record(self, at: Any) -> Matrix:
+        """If a first capture need not show the state: for each state, the chance of each code from 1.
+
+        ``initial`` is then one row, the chance of each state at that capture.
+        """
+        return []
+
+    @property
+    def looks(self) -> tuple[float, ...]:
+        """``at.looked`` on each occasion, unless all are 1."""
+        return ()
+
     def visits_by_season(self, occasions: int) -> tuple[int, ...]:
         return (occasions,)
 
@@ -93,15 +117,30 @@ class HiddenChain(ABC):
         """The occasion that each history conditions on, or -1."""
         return first_captures(y) if self.conditions_on_first_capture else np.full(len(y), -1)
 
-    def described(self, entries: Callable[[Parameter], Sequence[Term]], p: Term) -> Description:
-        """With these expressions for the flattened entries of each parameter."""
+    def scored(self, y: Any, xp: Any) -> Any:
+        """The codes in the likelihood: none before the first capture, and for that its own or none."""
+        if not self.conditions_on_first_capture:
+            return y
+        later = xp.cumsum((y > 0).astype("int64"), axis=1) - (y > 0) > 0
+        _, _, emission, first = self.description
+        return xp.where(later, y, xp.where((y > 0) & bool(first), y + len(emission[0]) - 1, -1))
+
+    def _at(self, entries: Callable[[Parameter], Sequence[Term]], p: Term) -> SimpleNamespace:
         values = {
             parameter.name: np.array(entries(parameter), object).reshape(self.described_shape(parameter))[()]
             for parameter in self.arguments
         }
-        at = SimpleNamespace(**values, p=p, interval=INTERVAL if self.season_intervals else 1)
-        initial = self.initial(at) if self.conditions_on_first_capture else [self.initial(at)]
-        return Description(*map(_as_tuples, (initial, self.transition(at), self.emission(at))))
+        interval, looked = INTERVAL if self.season_intervals else 1, LOOKED if self.looks else 1
+        return SimpleNamespace(**values, p=p, interval=interval, looked=looked)
+
+    def described(self, entries: Callable[[Parameter], Sequence[Term]], p: Term) -> Description:
+        """With these expressions for the flattened entries of each parameter."""
+        at = self._at(entries, p)
+        first = self.first_record(at)
+        initial = (
+            self.initial(at) if self.conditions_on_first_capture and not len(first) else [self.initial(at)]
+        )
+        return Description(*map(_as_tuples, (initial, self.transition(at), self.emission(at), first)))
 
     def symbols(self, parameter: Parameter) -> list[Expression]:
         return [symbol(parameter.name, entry) for entry in range(math.prod(self.described_shape(parameter)))]
@@ -132,7 +171,7 @@ def _as_tuples(matrix: Matrix) -> Matrix:
 def _check(chain: HiddenChain, description: Description) -> None:
     """A chance that was left out or mistyped would give wrong numbers without a word."""
     title, states, rng = type(chain).__name__, len(description.emission), np.random.default_rng(0)
-    values = {P: 0.37, INTERVAL: 1.3}
+    values = {P: 0.37, INTERVAL: 1.3, LOOKED: 1.0}
     for parameter in chain.arguments:
         shape = chain.shape_of(parameter)
         coordinates = {symbol(i): rng.normal() for i in range(len(parameter.takes_covariates(shape)))}
@@ -140,16 +179,18 @@ def _check(chain: HiddenChain, description: Description) -> None:
         arrays = parameter.described_arrays(np.reshape(entries, (1, 1, *shape)), shape)
         values |= {name: array[0, 0] for name, array in zip(chain.symbols(parameter), arrays, strict=True)}
     for part, matrix in description._asdict().items():
-        width = len(description.emission[0]) if part == "emission" else states
+        codes = len(description.emission[0])
+        width = {"emission": codes, "first_record": codes - 1}.get(part, states)
         if any(len(row) != width for row in matrix) or (
-            part == "transition" and len(matrix) not in (0, states)
+            part in ("transition", "first_record") and len(matrix) not in (0, states)
         ):
             raise DataError(f"{title}.{part} does not have the shape that {states} states need.")
         for number, row in enumerate(matrix):
             if part != "emission" and P in symbols_in(row):
                 raise DataError(f"{title}.{part} uses at.p, which belongs in the emission alone.")
             total = sum(evaluate(row, values, np))
-            if abs(total - 1) > 1e-9 and not (part == "initial" and chain.conditions_on_first_capture):
+            # No animal is first caught dead.
+            if abs(total - 1) > 1e-9 and not (part == "first_record" and total == 0):
                 raise DataError(
                     f"the chances in row {number} of {title}.{part} add to {total:.3g}, not to 1."
                 )

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bnp_ecology.likelihoods.chain import INTERVAL, HiddenChain, Matrix, P
+from bnp_ecology.likelihoods.chain import INTERVAL, LOOKED, HiddenChain, Matrix, P
 from bnp_ecology.numerics.arrays import Array, equal
 from bnp_ecology.numerics.expressions import Expression, evaluate
 
 
 def bound(chain: HiddenChain, parameters: Sequence[Array]) -> dict[Expression, Array]:
     """Each entry of each parameter, as (..., row, step)."""
-    values = {INTERVAL: np.array(chain.season_intervals)[None]}
+    values = {INTERVAL: np.array(chain.season_intervals)[None], LOOKED: np.array(chain.looks)[None]}
     for parameter, array in zip(chain.arguments, parameters, strict=True):
         entries = parameter.described_arrays(array, chain.shape_of(parameter))
         values |= dict(zip(chain.symbols(parameter), entries, strict=True))
@@ -29,9 +29,9 @@ def stacked(matrix: Matrix, values: dict[Expression, Array], xp: Any) -> Array:
 
 
 def emissions(chain: HiddenChain, parameters: Sequence[Array], p: Array, xp: Any) -> list[list[Array]]:
-    """For each state and code, a number or its chance as (..., row, occasion, group)."""
+    """For each state and scored code, a number or its chance as (..., row, occasion, group)."""
     values = {name: array[..., None] for name, array in bound(chain, parameters).items()} | {P: p}
-    return [evaluate(row, values, xp) for row in chain.description.emission]
+    return [evaluate(row, values, xp) for row in chain.description.scoring.emission]
 
 
 def _log_emission(chain: HiddenChain, codes: Array, parameters: Sequence[Array], p: Array, xp: Any) -> Array:
@@ -61,12 +61,12 @@ def forward_arrays(
     if chain.conditions_on_first_capture:
         captures = xp.cumsum((y > 0).astype("int64"), axis=1)
         active, later = (captures > 0)[:, ends - 1], captures - (y > 0) > 0
-        first_code = xp.where(later, 0, xp.maximum(y, 0)).sum(axis=1, keepdims=True)
-        initial = initial * equal(first_code, np.arange(1, len(description.initial) + 1))[..., None]
-        y = xp.where(later, y, -1)
+        if not description.first_record:
+            first_code = xp.where(later, 0, xp.maximum(y, 0)).sum(axis=1, keepdims=True)
+            initial = initial * equal(first_code, np.arange(1, len(description.initial) + 1))[..., None]
     else:
         active = xp.ones_like(y[:, ends - 1])
-    emission = _log_emission(chain, y, parameters, p, xp)
+    emission = _log_emission(chain, chain.scored(y, xp), parameters, p, xp)
     if len(sizes) < occasions:
         seasons = [emission[:, end - size : end].sum(axis=1) for end, size in zip(ends, sizes, strict=True)]
         emission = xp.stack(seasons, axis=1)

@@ -10,7 +10,7 @@ import numpy as np
 from bnp_ecology.data.pooling import pool_rows
 from bnp_ecology.likelihoods import chain_kernels
 from bnp_ecology.likelihoods.arrivals import ADVANCING, STEP, Arrivals
-from bnp_ecology.likelihoods.chain import INTERVAL, Description, HiddenChain, Matrix
+from bnp_ecology.likelihoods.chain import INTERVAL, LOOKED, Description, HiddenChain, Matrix
 from bnp_ecology.likelihoods.chain_kernels import Header, Place, Scheduled
 from bnp_ecology.likelihoods.chain_steps import EMIT, KNOWN, MOVE, ODDS, RESCALE, START, Step, Steps, steps_of
 from bnp_ecology.likelihoods.columns import Columns, Read, Slots
@@ -74,7 +74,7 @@ def _with_complement(description: Description) -> Description:
 
     That is 1 less its own chance. An added state, which is never seen, carries the 1.
     """
-    (initial,), transition, emission = description
+    (initial,), transition, emission, _ = description
     unseen = (*[0.0] * len(initial), 1.0)
     return Description(
         ((*initial, 0.0), (*(-each for each in initial), 1 + LEAST_VISIBILITY)),
@@ -85,7 +85,7 @@ def _with_complement(description: Description) -> Description:
 
 def _starting_codes(chain: HiddenChain, y: np.ndarray) -> np.ndarray:
     """Which row of ``initial`` each history has, from 1."""
-    if chain.conditions_on_first_capture:
+    if chain.conditions_on_first_capture and not chain.description.first_record:
         return y[np.arange(len(y)), chain.start_of(y)]
     return 1 + (chain.conditions_on_being_seen & ~(y > 0).any(axis=1))
 
@@ -115,7 +115,7 @@ def _possible_states(
 def _plan(chain: HiddenChain, description: Description, y: np.ndarray, counted: bool) -> list[_Planned]:
     """The steps in the order of time."""
     start, sizes = chain.start_of(y), chain.visits_by_season(y.shape[1])
-    codes = np.where(np.arange(y.shape[1]) > start[:, None], y, -1)
+    codes = chain.scored(y, np)
     possible, starting = np.zeros(0), _starting_codes(chain, y)
     if counted or y.shape[1] > _EMISSIONS_BETWEEN_RESCALING:
         possible = _possible_states(description, starting, start, codes, sizes).transpose(0, 2, 1)
@@ -178,8 +178,8 @@ class _Inputs:
         width, end_of_eta = LANES * len(step.inputs), sum(len(read.rows) for read in self.reads)
         for node in step.coordinates:
             name, coordinate, *role = node.operands[0]
-            known = np.array(self.chain.season_intervals)[time] if node is INTERVAL else None
-            known = time if node is STEP else known
+            by_step = {INTERVAL: self.chain.season_intervals, LOOKED: self.chain.looks, STEP: range(times)}
+            known = np.array(by_step[node])[time] if node in by_step else None
             if ADVANCING in role:
                 coordinate = np.minimum(coordinate + time, times - 1)
             self.reads.append(
@@ -207,7 +207,7 @@ def columns(chain: HiddenChain, y: np.ndarray, slots: Slots) -> Columns:
 
     If the chain conditions on being seen, a history without a detection gets the chance of ever being seen.
     """
-    description, sizes = _in_coordinates(chain, slots), chain.visits_by_season(y.shape[1])
+    description, sizes = _in_coordinates(chain, slots).scoring, chain.visits_by_season(y.shape[1])
     if chain.conditions_on_being_seen:
         description = _with_complement(description)
     emitting = symbols_in(cell for row in description.emission for cell in row)

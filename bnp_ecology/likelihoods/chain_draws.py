@@ -80,6 +80,11 @@ def draw(
     if given_seen:
         start, state, code = _first_sightings(chain, rng, template, chances, p)
         y[units, start] = code
+    elif description.first_record:
+        state = _choose(for_state[:, 0], chances.rows(description.initial, 0, zeros), zeros)
+        for t in np.unique(start).tolist():
+            codes = 1 + _choose(for_code[:, t], chances.rows(description.first_record, t, state), zeros)
+            y[:, t] = np.where(start == t, codes, y[:, t])
     else:
         first_code = template[units, start] - 1 if chain.conditions_on_first_capture else zeros
         state = _choose(for_state[:, 0], chances.rows(description.initial, 0, first_code), zeros)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bnp_ecology.likelihoods.arrivals import STEP
-from bnp_ecology.likelihoods.chain import INTERVAL, Description, Matrix
+from bnp_ecology.likelihoods.chain import INTERVAL, LOOKED, Description, Matrix
 from bnp_ecology.numerics.expressions import (
     Expression,
     Term,
@@ -29,7 +29,7 @@ START, EMIT, MOVE, RESCALE = range(4)
 LOG_ODDS = symbol("log odds of the group")
 ODDS = LOG_ODDS.exp()
 # What the design gives for each step, in place of a linear predictor.
-KNOWN = (INTERVAL, STEP)
+KNOWN = (INTERVAL, LOOKED, STEP)
 # With more states than this, columns for each initial state cost more than they save.
 _MOST_PARTS = 4
 
@@ -124,7 +124,7 @@ def _rescale(states: int) -> Step:
 
 
 def steps_of(description: Description, staggered: bool, counted: bool) -> Steps:
-    initial, transition, emission = description
+    initial, transition, emission, _ = description
     states = len(emission)
     elsewhere = set(symbols_in(cell for row in (*transition, *emission) for cell in row))
     names = {node.operands[0][0] for node in elsewhere}

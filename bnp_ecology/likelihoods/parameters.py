@@ -35,6 +35,7 @@ class Parameter:
     # The units that it acts on, if not all do. Its mean is then weighted by ``Process.at_risk``.
     among: str = ""
     tied: bool = False  # whether one value serves all its entries, before the covariates
+    on_visits: bool = False  # whether its steps are the occasions, as for p, and not the gaps between seasons
 
     def by_entry(self, tied: bool) -> "Parameter":
         """As it is under a formula that tells its entries apart, ties them, or fixes some."""

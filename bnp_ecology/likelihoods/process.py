@@ -76,6 +76,7 @@ class Process(HiddenChain):
 
     name: ClassVar[str]
     title: ClassVar[str]  # by default its name
+    recipe_text: ClassVar[str] = ""  # of a user's own process: all that a fit needs to make it again
     data_class: ClassVar[type[Histories]] = OccupancyData
     # What being present is called, and its dimensions. With a second, it is also given by state.
     latent: ClassVar[tuple[str, tuple[str, ...]]] = ("occupied", ())
@@ -104,6 +105,9 @@ class Process(HiddenChain):
     def data_from(cls, data: Any) -> Any:
         """The same data, knowing which of their units count."""
         return data
+
+    def check_can_be_fitted(self, data: Any) -> None:
+        """Refuses histories that leave a user's model without an answer, though the sampler could run."""
 
     def given(self, formulas: Collection[str]) -> Self:
         """With the optional parameters that have a formula."""
@@ -182,7 +186,7 @@ class Process(HiddenChain):
 
     def cells(self, parameter: Parameter, y: np.ndarray) -> np.ndarray:
         """The (row, step) in which a parameter enters the likelihood."""
-        if parameter.name == "p":
+        if parameter.on_visits:
             return self.detection_cells(y)
         if not parameter.steps:
             return np.ones((len(y), 1), bool)
@@ -218,7 +222,8 @@ class Process(HiddenChain):
         if not self.detection_dims:
             return p
         rows = chain_arrays.emissions(self, parameters, p, np)
-        return np.stack(np.broadcast_arrays(*(sum(rows[state][1:]) for state in self.present)), axis=-2)
+        codes = len(self.description.emission[0])
+        return np.stack(np.broadcast_arrays(*(sum(rows[state][1:codes]) for state in self.present)), axis=-2)
 
     def with_p_by_entry(self) -> Self:
         """With ``detection_dims``: the process whose ``arguments`` end in ``P_SHIFT`` and ``P_FIXED``."""

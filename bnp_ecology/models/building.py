@@ -53,6 +53,7 @@ def build(specification: Specification, for_user: bool = True) -> pm.Model:
     process, form, priors = specification.process, specification.form, specification.priors
     for remark in specification.data._remarks():
         _log.info(remark)
+    process.check_can_be_fitted(specification.data)
     check_histories_can_happen(specification)
     warn(specification.doubts, DataWarning)
     warn(confounded(specification), IdentifiabilityWarning)

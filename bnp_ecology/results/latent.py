@@ -26,7 +26,7 @@ def _states_known(specification: Specification, rows: np.ndarray) -> np.ndarray:
     if lost.any():
         starts = np.cumsum([0, *process.visits_by_season(y.shape[1])[:-1]])
         known = ~(lost & (starts > last_captures(y)[:, None]))
-    for parameter in process.parameters:
+    for parameter in (each for each in process.parameters if not each.on_visits):
         cells = _covariates_known(specification, rows, parameter.name)
         if parameter.steps:
             # The steps before an animal's first capture bear on nothing.

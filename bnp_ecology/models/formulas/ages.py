@@ -42,6 +42,6 @@ def ages(
     column: str, since_first: np.ndarray, data: Histories, parameter: Parameter, about: str
 ) -> np.ndarray:
     """(row, step), with NaN until the parameter acts on the animal."""
-    is_marked = since_first > 0 if parameter.name == "p" else since_first >= 0
+    is_marked = since_first > 0 if parameter.on_visits else since_first >= 0
     # Rounded, so that twelve intervals of a twelfth make an age of 1 and no less.
     return np.where(is_marked, (_at_marking(column, data, about)[:, None] + since_first).round(9), np.nan)

@@ -72,14 +72,14 @@ def check_complete(
             if _follows_the_outcome(missing.any(axis=1)[rows], detected[rows])
             else f"Fill it in, or leave those {noun}s out with {dropping}."
         )
-    elif (captures or parameter.name == "p") and _follows_the_outcome(
+    elif (captures or parameter.on_visits) and _follows_the_outcome(
         missing[needed], (data.histories[:, list(parameter.steps)] > 0)[needed]
     ):
         remedy = (
             f"It is known only, or mostly, at {'capture' if captures else 'detection'}, but the model needs "
             "it for the misses too, and leaving those out would make detection look certain. "
         ) + (_at_capture(name) if captures else "Take it out of the formula, or supply it for every visit.")
-    elif parameter.name == "p":
+    elif parameter.on_visits:
         lost = plural(int((missing & (data.histories > 0)).sum()), "detection")
         remedy = f"Fill it in, or leave those visits, with their {lost}, out with {dropping}."
     elif captures:
@@ -94,7 +94,7 @@ def filler_doubts(
 ) -> list[str]:
     """A covariate known only at capture, whose gaps were filled with one value such as 0."""
     captures = process.conditions_on_first_capture
-    if name not in data.visit_covariates or not (captures or parameter.name == "p"):
+    if name not in data.visit_covariates or not (captures or parameter.on_visits):
         return []
     values, y = np.broadcast_to(variable.values, uses.shape), data.histories[:, list(parameter.steps)]
     missed, seen = values[(uses > 0) & (y == 0)], values[(uses > 0) & (y > 0)]

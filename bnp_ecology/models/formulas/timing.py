@@ -55,7 +55,7 @@ def by_step(
 ) -> np.ndarray:
     if process.conditions_on_first_capture:
         return _shared(cells)[:, list(parameter.steps)]
-    if parameter.name == "p":
+    if parameter.on_visits:
         return cells
     surveyed, needed = data.histories != NO_SURVEY, uses > 0
     if len(cells) == 1:
@@ -91,7 +91,7 @@ def selected(
             f"Use first({as_typed(column)}), which takes its value at first capture for the whole study."
         )
     if not (process.conditions_on_first_capture or process.conditions_on_being_seen):
-        if selector == "latest" or parameter.name == "p":
+        if selector == "latest" or parameter.on_visits:
             raise DataError(
                 f"the formula for {parameter.name} uses {name}, which is for animals followed from their "
                 f"first capture. Whether a {data.unit_noun} has any detection is part of what is modelled. "
@@ -107,7 +107,7 @@ def selected(
         return at_capture[rows, caught.argmax(axis=1)][:, None]
     measured = np.where(np.isnan(at_capture), 0, np.arange(data.n_occasions))
     latest = at_capture[rows[:, None], np.maximum.accumulate(measured, axis=1)]
-    if parameter.name == "p":
+    if parameter.on_visits:
         # What is measured at a capture cannot explain that capture.
         latest = np.column_stack([np.full(len(rows), np.nan), latest[:, :-1]])
     return latest[:, list(parameter.steps)]

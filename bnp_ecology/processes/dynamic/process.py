@@ -89,7 +89,7 @@ class DynamicProcess(Process):
         return self._starts[1:]
 
     def step_labels(self, parameter: Parameter, occasions: Sequence[str]) -> pd.Index:
-        if parameter.name == "p":
+        if parameter.on_visits:
             return super().step_labels(parameter, occasions)
         return pd.Index(self.coords["season"][:-1], name="season")
 

@@ -163,7 +163,7 @@ class JollySeberProcess(AbundanceProcess):
         return self._starts[1:]
 
     def step_labels(self, parameter: Parameter, occasions: Sequence[str]) -> pd.Index:
-        if parameter.name == "p":
+        if parameter.on_visits:
             return super().step_labels(parameter, occasions)
         return pd.Index(self.labels[1:] if parameter.name == "entry" else self.labels[:-1], name=self._time)
 
@@ -172,7 +172,7 @@ class JollySeberProcess(AbundanceProcess):
 
     def built_in(self, data: CaptureData, parameter: Parameter) -> dict[str, BuiltIn]:
         found = super().built_in(data, parameter)
-        if self._is_robust and parameter.name == "p":
+        if self._is_robust and parameter.on_visits:
             season = np.repeat(np.arange(len(self.seasons), dtype=float), self.seasons)
             return found | {"season": BuiltIn(season[None], self.labels, gives_way=True)}
         return found | ({"season": found["time"]._replace(gives_way=True)} if self._is_robust else {})
