@@ -25,7 +25,7 @@ class MultistateProcess(CaptureProcess):
     detection_offset = "p_offset"
     relative_cost = 10
     suits_cjs_tests = True
-    references = (
+    references: ClassVar[tuple[Reference, ...]] = (
         Reference(
             "Arnason 1973",
             "Arnason, A. N. (1973). The estimation of population size, migration rates and survival in a "

@@ -29,6 +29,22 @@ def _by_state(movement: Any, phi: Any, p_offset: Any) -> tuple[Any, Any, Any]:
     return movement, states.arranged(phi, "phi", last), later.arranged(p_offset, "p_offset")
 
 
+def parameters_by_state(
+    animals: int, occasions: int, movement: Any, phi: Any, p_offset: Any
+) -> list[np.ndarray]:
+    movement, phi, p_offset = _by_state(movement, phi, p_offset)
+    states = len(np.atleast_2d(movement))
+    if np.shape(movement) != (states, states) or states < 2 or not np.allclose(np.sum(movement, axis=1), 1):
+        raise DataError("movement must be a square matrix of at least two states, whose rows add to 1.")
+    if np.size(p_offset) not in (1, states - 1):
+        raise DataError(f"p_offset needs one value for each of the {states - 1} states after the first.")
+    return [
+        probabilities(phi, "phi", (animals, occasions - 1, states)) * np.ones(states),
+        probabilities(movement, "movement", (1, 1, states, states)),
+        np.broadcast_to(np.array(p_offset, float), (1, 1, states - 1)),
+    ]
+
+
 def simulate_multistate(
     animals: int,
     occasions: int,
@@ -46,18 +62,9 @@ def simulate_multistate(
     ``movement`` is a matrix whose rows add to 1. ``phi`` has one value or one a state, and ``p_offset`` one
     value or one for each state after the first. The rest is as in :func:`simulate_captures`.
     """
-    movement, phi, p_offset = _by_state(movement, phi, p_offset)
+    parameters = parameters_by_state(animals, occasions, movement, phi, p_offset)
     p, first = in_one_order("animals", p=by_row(p), first=(first, 0))
-    states = len(np.atleast_2d(movement))
-    if np.shape(movement) != (states, states) or states < 2 or not np.allclose(np.sum(movement, axis=1), 1):
-        raise DataError("movement must be a square matrix of at least two states, whose rows add to 1.")
-    if np.size(p_offset) not in (1, states - 1):
-        raise DataError(f"p_offset needs one value for each of the {states - 1} states after the first.")
-    parameters = [
-        probabilities(phi, "phi", (animals, occasions - 1, states)) * np.ones(states),
-        probabilities(movement, "movement", (1, 1, states, states)),
-        np.broadcast_to(np.array(p_offset, float), (1, 1, states - 1)),
-    ]
+    states = parameters[0].shape[-1]
     process = MultistateProcess((1.0,) * (occasions - 1), tuple(map(str, range(1, states + 1))))
     template = released(animals, occasions, first, 1 + np.arange(animals) % states)
     return CaptureData(simulate(process, template, parameters, p, weights, random_seed), states=states)
