@@ -10,6 +10,7 @@ from .errors import IdentifiabilityWarning as IdentifiabilityWarning
 from .heterogeneity import BetaMixture as BetaMixture
 from .heterogeneity import DirichletProcess as DirichletProcess
 from .heterogeneity import FiniteMixture as FiniteMixture
+from .heterogeneity import Form as Form
 from .heterogeneity import Homogeneous as Homogeneous
 from .heterogeneity import LogitNormal as LogitNormal
 from .heterogeneity.crp import CRP as CRP
@@ -17,6 +18,7 @@ from .heterogeneity.sticks import stick_breaking as stick_breaking
 from .io.cameras.reading import read_camera_traps as read_camera_traps
 from .io.reading import read_captures as read_captures
 from .io.reading import read_occupancy as read_occupancy
+from .own.process import Process as Process
 from .processes.cjs.distribution import CJS as CJS
 from .processes.cjs.factories import cjs_finite_mixture as cjs_finite_mixture
 from .processes.cjs.factories import cjs_homogeneous as cjs_homogeneous
@@ -30,9 +32,15 @@ from .processes.community.factories import community_model as community_model
 from .processes.community.simulator import simulate_community as simulate_community
 from .processes.dynamic.factories import dynamic_occupancy_model as dynamic_occupancy_model
 from .processes.dynamic.simulator import simulate_dynamic_occupancy as simulate_dynamic_occupancy
+from .processes.false_positive.factories import false_positive_model as false_positive_model
+from .processes.false_positive.simulator import simulate_false_positives as simulate_false_positives
 from .processes.jolly_seber.distribution import JollySeber as JollySeber
 from .processes.jolly_seber.factories import jolly_seber_model as jolly_seber_model
 from .processes.jolly_seber.simulator import simulate_jolly_seber as simulate_jolly_seber
+from .processes.live_dead.factories import live_dead_model as live_dead_model
+from .processes.live_dead.simulator import simulate_live_dead as simulate_live_dead
+from .processes.multievent.factories import multievent_model as multievent_model
+from .processes.multievent.simulator import simulate_multievent as simulate_multievent
 from .processes.multistate.factories import multistate_model as multistate_model
 from .processes.multistate.simulator import simulate_multistate as simulate_multistate
 from .processes.occupancy.distribution import Occupancy as Occupancy

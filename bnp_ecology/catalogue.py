@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
 from types import MappingProxyType, ModuleType
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 _HOMES = "bnp_ecology.processes"
 
@@ -42,6 +42,11 @@ def entries() -> dict[str, Entry]:
 
 def module_of(process: str, module: str) -> ModuleType:
     return import_module(f"{_homes()[process].__name__}.{module}")
+
+
+def process_of_recipe(text: str) -> Any:
+    """A user's own, which is built on those here."""
+    return import_module("bnp_ecology.own.following").following(text)
 
 
 @cache

@@ -1,12 +1,13 @@
 """What a heterogeneity form must supply to work with every process and every result function."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+from types import SimpleNamespace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.mixing import Atoms, Mixing
 from bnp_ecology.likelihoods.columns import Columns, Slots
 from bnp_ecology.likelihoods.parameters import FREE
@@ -29,13 +30,31 @@ class Shift(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Form(ABC):
+class Form:
+    """How detection varies between units. Subclass it for a form of your own, which NUTS samples.
+
+    Give it a ``name``, ``priors`` for its variables as unnamed PyMC distributions, one of which is ``p``,
+    and ``mixture``. Its other members are not public.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be, pymc as pm
+    >>> class SomeShy(be.Form):
+    ...     name = "some-shy"
+    ...     priors = {"p": pm.Uniform.dist(), "shy": pm.Beta.dist(1, 3)}
+    ...     def mixture(self, at):
+    ...         return [at.p, at.p / 4], [1 - at.shy, at.shy]
+    >>> model = be.occupancy_model(be.OccupancyData(["010", "000", "111"]), SomeShy())
+    >>> [variable.name for variable in model.free_RVs]
+    ['psi', 'p', 'shy']
+    """
+
     name: ClassVar[str]
     # For a report: a sentence of its methods, and one for a reader who is no statistician.
-    description: ClassVar[str]
-    plain_words: ClassVar[str]
+    description: ClassVar[str] = "Detection differed between {units} by a mixture of our own."
+    plain_words: ClassVar[str] = "It lets {units} differ in how easily they are detected."
     references: ClassVar[tuple[Reference, ...]] = ()  # those that the description cites
-    meanings: ClassVar[dict[str, str]]  # of the reported variables
+    meanings: ClassVar[dict[str, str]] = {}  # of the reported variables
     continuous: ClassVar[bool] = False  # its groups are the nodes of a quadrature, and hold no units
     # The dimensions of its variables that are arrays. Those along ("group",) have an entry for each group.
     dims: ClassVar[dict[str, tuple[str, ...]]] = {}
@@ -49,6 +68,8 @@ class Form(ABC):
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
+            if (known := FORMS.get(cls.name)) and known.__module__.startswith("bnp_ecology."):
+                raise DataError(f"{cls.name!r} is the name of a form of the package. Give yours another.")
             FORMS[cls.name] = cls
 
     @classmethod
@@ -57,9 +78,9 @@ class Form(ABC):
         return cls() if name == cls.name else None
 
     @property
-    @abstractmethod
     def title(self) -> str:
         """Its name in tables."""
+        return self.name
 
     @property
     def priors(self) -> dict[str, Prior]:
@@ -98,9 +119,19 @@ class Form(ABC):
         """Adds the form's variables to the model in context."""
         return {name: priors[name].declare(name) for name in self.priors}
 
-    @abstractmethod
+    def mixture(self, at: Any) -> tuple[Sequence[Any], Sequence[Any]]:
+        """Each group's detection, and each group's share, by plain arithmetic on the variables in ``at``."""
+        raise DataError(
+            f"{type(self).__name__} needs a method mixture(self, at): the groups' p, and their shares."
+        )
+
     def groups(self, values: Values) -> tuple[Array, Array]:
         """Each group's detection and weight, on the last axis."""
+        p, weights = self.mixture(SimpleNamespace(**{name: values[name] for name in self.priors}))
+        xp, zero = namespace(*values.values()), 0 * values["p"]
+        return xp.stack([each + zero for each in p], axis=-1), xp.stack(
+            [each + zero for each in weights], axis=-1
+        )
 
     def missing_values(
         self, values: Values, priors: Mapping[str, Prior], rng: np.random.Generator

@@ -1,7 +1,7 @@
 """What the forms with a continuous spread of detection share: the trapezoid rule on the logit scale."""
 
 import math
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -25,7 +25,7 @@ type Place = Callable[[np.ndarray, np.ndarray, np.ndarray], None]
 
 
 @dataclass(frozen=True)
-class Quadrature(Form):
+class Quadrature(Form, ABC):
     """Bounds on the prior of ``p`` hold for every unit: the distribution is stretched between them."""
 
     continuous = True

@@ -1,4 +1,4 @@
-"""Refuses fixed values that the data contradict."""
+"""Refuses fixed values, or a user's own process, that the data contradict."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _ROWS_AT_ONCE = 5000
 def check_histories_can_happen(specification: Specification) -> None:
     """A history that is impossible at one value of the free parameters is impossible at all."""
     held = [name for name, predictor in specification.predictors.items() if predictor.design.has_fixed]
-    if not (names := [*specification.fixed, *held]):
+    if not ((names := [*specification.fixed, *held]) or specification.process.recipe_text):
         return
     examples = specification.pool.examples
     for rows in np.array_split(examples, -(-len(examples) // _ROWS_AT_ONCE)):
@@ -23,10 +23,14 @@ def check_histories_can_happen(specification: Specification) -> None:
             unit = data.units[int(data.counts[:row].sum())]
             labels = [*data._code_labels(data._design()), "."]
             codes = " ".join(str(labels[code]) for code in data.histories[row])
+            fault = f"{data.unit_noun} {unit}, with the history {codes}, cannot happen"
+            if not names:
+                raise DataError(
+                    f"{fault} in {specification.process.title}. Correct the history, or the chances."
+                )
             raise DataError(
-                f"{data.unit_noun} {unit}, with the history {codes}, cannot happen with the values at which "
-                f"{' and '.join(names)} {'is' if len(names) == 1 else 'are'} fixed. "
-                "Correct the history, or free those values."
+                f"{fault} with the values at which {' and '.join(names)} "
+                f"{'is' if len(names) == 1 else 'are'} fixed. Correct the history, or free those values."
             )
 
 

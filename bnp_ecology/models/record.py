@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bnp_ecology import catalogue
 from bnp_ecology.data import Histories
 from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.naming import known_forms
@@ -54,6 +55,8 @@ def to_dataset(specification: Specification) -> xr.Dataset:
         "id_name": data._id_name,
         "notes": data._reading_notes + data._own_notes,
     }
+    if recipe := specification.process.recipe_text:
+        description["recipe"] = recipe
     text = json.dumps(description)
     return xr.Dataset(arrays, attrs={"json": text, "crc32": str(zlib.crc32(text.encode()))})
 
@@ -106,6 +109,8 @@ def from_dataset(dataset: xr.Dataset) -> Specification:
         raise DataError("the description of its model has been altered.")
     description = json.loads(dataset.attrs["json"])
     processes, forms = known_processes(), known_forms()
+    if "recipe" in description:
+        processes[description["process"]] = catalogue.process_of_recipe(description["recipe"])
     for name, known in ((description["process"], processes), (description["form"]["name"], forms)):
         if name not in known:
             raise DataError(

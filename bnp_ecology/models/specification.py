@@ -16,6 +16,7 @@ from bnp_ecology.likelihoods.parameters import FREE, Parameter
 from bnp_ecology.likelihoods.process import CAUGHT_BEFORE, Derived, Inputs, Process
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.predictor import WHITENED, Cells, Predictor
+from bnp_ecology.models.own_forms import priors_of
 from bnp_ecology.models.strata import BY_GROUP, STRATUM, Strata, strata_in_formulas
 from bnp_ecology.models.user_priors import are_numbers, as_prior, fixed_at
 from bnp_ecology.numerics.arrays import Array, is_symbolic, namespace
@@ -51,7 +52,7 @@ class Specification:
                 f"no {data.unit_noun} says anything about the parameters. {' '.join(data._remarks())}"
             )
         self.n_units = int(data.counts[self.rows].sum())
-        detection = Parameter("p", "detection", steps=tuple(range(data.n_occasions)))
+        detection = Parameter("p", "detection", steps=tuple(range(data.n_occasions)), on_visits=True)
         self.parameters = {parameter.name: parameter for parameter in (*self.process.parameters, detection)}
         self.doubts: list[str] = []  # what a formula may not mean
         predictors = {name: self._predictor(name) for name in self.formulas}
@@ -73,7 +74,7 @@ class Specification:
         defaults = {
             parameter.name: self.parameters[parameter.name].prior for parameter in self.process.parameters
         }
-        defaults |= form.priors
+        defaults |= priors_of(form, set(self.parameters))
         if "p" in predictors and predictors["p"].design.syntax.tied:
             defaults[self.process.detection_offset] = Prior("fixed", (0.0,))
         for predictor in self.predictors.values():
@@ -282,9 +283,11 @@ class Specification:
     @property
     def meanings(self) -> dict[str, str]:
         """Of the variables of a summary, in words."""
-        meanings = {
-            parameter.name: parameter.meaning for parameter in self.process.parameters
-        } | self.form.meanings
+        meanings = (
+            {parameter.name: parameter.meaning for parameter in self.process.parameters}
+            | dict.fromkeys(self.form.priors, "a variable of the form")
+            | self.form.meanings
+        )
         meanings |= {name: derived.meaning for name, derived in (self.process.derived | self.counted).items()}
         for name, predictor in self.predictors.items():
             if name in meanings:

@@ -50,6 +50,14 @@ def as_prior(given: Any, name: str, support: Support, entries: Sequence[str] = (
     return Prior("custom", text=given.owner.op._print_name[0] + " (the user's own)", custom=given)
 
 
+def as_own_prior(given: Any, name: str) -> Prior:
+    """For a variable of a user's form, whose support is that of its prior."""
+    known = _recognised(given, 0) if _is_distribution(given) else None
+    is_chance = name == "p" or (known is not None and known.family == "beta" and known.bounds == (0, 1))
+    support = known.support if known is not None and known.family != "beta" else "real"
+    return as_prior(given, name, "probability" if is_chance else support)
+
+
 def are_numbers(given: Any) -> bool:
     if isinstance(given, Mapping):
         return bool(given) and all(map(are_numbers, given.values()))

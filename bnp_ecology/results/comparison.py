@@ -45,9 +45,11 @@ def opened_by_name(
 
 def _is_same_kind(one: Specification, other: Specification) -> bool:
     """Closed or open, a model of abundance gives the chance of a whole history, given that it was seen."""
-    return one.process.name == other.process.name or all(
-        each.process.conditions_on_being_seen for each in (one, other)
-    )
+    processes = one.process, other.process
+    if any(each.recipe_text for each in processes):
+        conditions = {(each.conditions_on_being_seen, each.conditions_on_first_capture) for each in processes}
+        return len(conditions) == 1 and not any(each.description.first_record for each in processes)
+    return one.process.name == other.process.name or all(each.conditions_on_being_seen for each in processes)
 
 
 def _scored(specification: Specification) -> np.ndarray:

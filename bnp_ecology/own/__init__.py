@@ -1,0 +1,1 @@
+"""Processes of the user's own."""
