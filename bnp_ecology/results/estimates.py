@@ -18,6 +18,8 @@ from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.redundancy import Redundancy
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.results.averaging import REAL_WEIGHT, Average
+from bnp_ecology.results.community.grid import is_community
+from bnp_ecology.results.community.tables import CommunityTables
 from bnp_ecology.results.counts import Counts
 from bnp_ecology.results.estimate_rows import EstimateRows, Factor
 from bnp_ecology.results.real_draws import STATISTICS, over_draws, parts, real_at, statistics
@@ -43,6 +45,9 @@ def estimates(
     covariate at its mean. ``N``, ``abundance`` and ``recruits`` come first, with the total as the group
     ``"all"``. Their upper tail can be too long for a mean or an SD to exist, so they are given neither.
 
+    A community has ``psi`` and ``p`` for each species, as means over the sites and the visits, and
+    ``richness`` for each site. ``"psi_coef"`` and ``"p_coef"`` give each species' own coefficients.
+
     Parameters
     ----------
     fit : DataTree, or the result of ``average``
@@ -62,7 +67,42 @@ def estimates(
     >>> list(be.estimates(fit, "phi"))
     ['time', 'mean', 'sd', 'median', 'lower', 'upper', 'note']
     """
-    return estimates_of(Average.of(fit, model), parameter, prob, by=by)
+    return reported_estimates(Average.of(fit, model), parameter, prob, by)
+
+
+def reported_estimates(
+    posterior: Posterior | Average,
+    name: str | None = None,
+    prob: float = 0.95,
+    by: str | Sequence[str] | None = None,
+) -> pd.DataFrame:
+    """Those of ``estimates_of``, but by species and by site for a community."""
+    average = Average.of(posterior)
+    if not is_community(average.specifications[0]):
+        return estimates_of(average, name, prob, by=by)
+    if by is not None:
+        raise DataError(
+            "a community's estimates are by species, and its richness by site, so leave out by=. "
+            "be.predict gives them at any covariates."
+        )
+    if name is not None and (not isinstance(name, str) or name not in CommunityTables.names):
+        raise DataError(f"the parameter must be one of {', '.join(CommunityTables.names)}.")
+    open_weight = average.weights.to_numpy() @ [_leaves_psi_open(each) for each in average.posteriors]
+    doubt = NOT_IDENTIFIED if open_weight >= REAL_WEIGHT else ""
+    tables = CommunityTables(average, checked_probability(prob), doubt)
+    return tables.of(name) if name else _joined({name: tables.of(name) for name in tables.usual})
+
+
+def _leaves_psi_open(posterior: Posterior) -> bool:
+    """Whether occupancy can be traded for detection, which takes a design without repeated visits."""
+    specification = posterior.specification
+    return bool((specification.histories >= 0).sum(axis=1).max() < 2) and "p" not in specification.fixed
+
+
+def _joined(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    table = pd.concat([each.assign(parameter=name) for name, each in tables.items()], ignore_index=True)
+    labels = [column for column in table if column not in _OWN_COLUMNS]
+    return table[["parameter", *labels, *STATISTICS, "note"]]
 
 
 def estimates_of(
@@ -81,10 +121,7 @@ def estimates_of(
             "Any other parameter has a row for each group that its formula names."
         )
     if name is None:
-        found = {name: tables.of(name) for name in tables.usual} | tables.products
-        table = pd.concat([each.assign(parameter=name) for name, each in found.items()], ignore_index=True)
-        labels = [column for column in table if column not in _OWN_COLUMNS]
-        return table[["parameter", *labels, *STATISTICS, "note"]]
+        return _joined({name: tables.of(name) for name in tables.usual} | tables.products)
     if not isinstance(name, str) or (name not in tables.names and name not in tables.products):
         raise DataError(f"the parameter must be one of {', '.join([*tables.names, *tables.products])}.")
     return tables.of(name) if name in tables.names else tables.products[name]

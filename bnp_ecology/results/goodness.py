@@ -1,6 +1,6 @@
 """Posterior predictive checks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.process import Process
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.results import discrepancies
+from bnp_ecology.results.community.grid import SPECIES, Grid, is_community
 from bnp_ecology.results.replicates import replicates as replicated
 
 LEVEL = 0.05
@@ -23,6 +24,8 @@ _TIED = (
     "This check cannot tell: with so few occasions or detections, simulated data mostly give the very same "
     "value. It is no evidence for or against the model."
 )
+_FEWEST_SITES_SEEN = 5
+_TOO_RARE = "The checks cannot tell, with so few detections of this species."
 
 
 class _Check(NamedTuple):
@@ -86,7 +89,7 @@ _CHECKS = {
     "heterogeneity": _Check(
         discrepancies.overdispersion,
         "No sign that detection differs more than the model allows.",
-        "Detection differs between units more than the model allows, so the estimate is probably too low. "
+        "Detection differs between {units} more than the model allows, so the estimate is probably too low. "
         "Fit a model with heterogeneity, or add covariates of detection.",
     ),
     "detections by occasion": _Check(
@@ -134,7 +137,12 @@ _CHECKS = {
 
 
 def goodness_of_fit(
-    fit: xr.DataTree, *, replicates: int = 400, random_seed: Any = 0, model: pm.Model | None = None
+    fit: xr.DataTree,
+    *,
+    by: str | None = None,
+    replicates: int = 400,
+    random_seed: Any = 0,
+    model: pm.Model | None = None,
 ) -> pd.DataFrame:
     """Compares the data with about ``replicates`` data sets that the fitted model simulates.
 
@@ -143,13 +151,29 @@ def goodness_of_fit(
     fails. A check that cannot tell with these data has neither passed nor failed: ``passed`` and
     ``conclusive`` are both false. Such checks are conservative, and passing them does not show that the
     estimate is right. For a model of abundance, each data set has as many animals as were caught.
+
+    With ``by="species"`` a community has a row for each species, with the ``check`` that it does worst in.
+    Its ``p_value`` allows for the number of checks. The reading of a failure, and ``attrs["by_chance"]``,
+    say how many species chance alone would fail.
     """
     if not isinstance(replicates, int | np.integer) or replicates < 20:
         raise DataError(f"replicates must be a whole number of at least 20, not {replicates!r}.")
-    return checks_of(Posterior.of(fit, model), replicates, random_seed)
+    posterior = Posterior.of(fit, model)
+    if by is None:
+        return checks_of(posterior, replicates, random_seed)
+    if not (isinstance(by, str) and by == SPECIES and is_community(posterior.specification)):
+        raise DataError("by= takes only 'species', and only for a fit of be.community_model.")
+    return checks_by_species(posterior, replicates, random_seed)
 
 
 def checks_of(posterior: Posterior, replicates: int = 400, random_seed: Any = 0) -> pd.DataFrame:
+    return _checks_of_parts(posterior, [slice(None)], replicates, random_seed)[0]
+
+
+def _checks_of_parts(
+    posterior: Posterior, parts: Sequence[slice | np.ndarray], replicates: int, random_seed: Any
+) -> list[pd.DataFrame]:
+    """A table for each part of the units in the likelihood, all from the same replicates."""
     posterior = posterior.thinned(replicates)
     specification, process = posterior.specification, posterior.specification.process
     ordered = specification.data._knows_order()
@@ -164,15 +188,59 @@ def checks_of(posterior: Posterior, replicates: int = 400, random_seed: Any = 0)
         if not ordered:
             observed = rng.permuted(observed, axis=1)
         y = np.concatenate([observed[None], copies])
-        found.append([check.measure(y, process) for check in checks.values()])
-    rows = [
-        _row(check, values, check.uniqueness(observed, process) > _MOSTLY_UNIQUE)
-        for check, values in zip(checks.values(), np.transpose(found, (1, 2, 0)), strict=True)
-    ]
-    return pd.DataFrame(rows, pd.Index(list(checks), name="check"))
+        pieces = (y[:, part] for part in parts)
+        found.append([[check.measure(piece, process) for check in checks.values()] for piece in pieces])
+    units, tables = "a species' sites" if is_community(specification) else "units", []
+    for part, of_part in zip(parts, np.transpose(found, (1, 2, 3, 0)), strict=True):
+        rows = [
+            _row(check, values, check.uniqueness(observed[part], process) > _MOSTLY_UNIQUE, units)
+            for check, values in zip(checks.values(), of_part, strict=True)
+        ]
+        tables.append(pd.DataFrame(rows, pd.Index(list(checks), name="check")))
+    return tables
 
 
-def _row(check: _Check, values: np.ndarray, too_sparse: bool) -> dict[str, Any]:
+def checks_by_species(posterior: Posterior, replicates: int = 400, random_seed: Any = 0) -> pd.DataFrame:
+    grid = Grid(posterior.specification)
+    species = grid.species_of_row[posterior.specification.rows]
+    surveyed = np.unique(species)
+    parts = [np.flatnonzero(species == number) for number in surveyed]
+    tables = _checks_of_parts(posterior, parts, replicates, random_seed)
+    rows = [_worst(each, seen) for each, seen in zip(tables, grid.seen.sum(axis=0)[surveyed], strict=True)]
+    table = pd.DataFrame(rows, grid.species[surveyed])
+    failed, checked = misfits(table).index, int(table["conclusive"].sum())
+    table.attrs["by_chance"] = LEVEL * checked
+    table.loc[failed, "reading"] += f" {on_chance(table)}"
+    return table
+
+
+def on_chance(by_species: pd.DataFrame) -> str:
+    failed, checked = len(misfits(by_species)), int(by_species["conclusive"].sum())
+    return (
+        f"Of {checked} species that could be checked, {failed} failed; "
+        f"chance alone would fail up to {LEVEL * checked:.1f} on average."
+    )
+
+
+def _worst(checks: pd.DataFrame, sites_seen: int) -> dict[str, Any]:
+    """Bonferroni's bound gives each species one chance of a false alarm, and not one for each check."""
+    name = checks["p_value"].idxmin()
+    worst = checks.loc[name]
+    p_value = min(1.0, len(checks) * worst["p_value"])
+    misfit, weak = p_value < LEVEL, sites_seen < _FEWEST_SITES_SEEN or not checks["conclusive"].any()
+    return {
+        "sites_seen": sites_seen,
+        "check": name,
+        "observed": worst["observed"],
+        "replicated": worst["replicated"],
+        "p_value": p_value,
+        "passed": not (misfit or weak),
+        "reading": worst["reading"] if misfit else _TOO_RARE if weak else "No sign of misfit.",
+        "conclusive": bool(misfit or not weak),
+    }
+
+
+def _row(check: _Check, values: np.ndarray, too_sparse: bool, units: str) -> dict[str, Any]:
     of_data, of_replicates = values
     p_value = (of_replicates >= of_data - 1e-9).mean()
     tied = (abs(of_replicates - of_data) <= 1e-9).mean() > _MOSTLY_TIED
@@ -184,7 +252,7 @@ def _row(check: _Check, values: np.ndarray, too_sparse: bool) -> dict[str, Any]:
         "replicated": of_replicates.mean(),
         "p_value": p_value,
         "passed": not (misfit or weak),
-        "reading": check.fails if misfit else no_misfit,
+        "reading": check.fails.format(units=units) if misfit else no_misfit,
         "conclusive": bool(misfit or not weak),
     }
 

@@ -8,6 +8,8 @@ from bnp_ecology.data.captures import last_captures
 from bnp_ecology.likelihoods.paths import draw_state_counts
 from bnp_ecology.models.posterior import Posterior, row_parts
 from bnp_ecology.models.specification import Specification, stack_draws
+from bnp_ecology.results.community.grid import is_community
+from bnp_ecology.results.community.richness import with_richness
 from bnp_ecology.results.summaries import checked_probability
 
 _BINS = 1000
@@ -56,8 +58,18 @@ def latent_states(fit: xr.DataTree, *, prob: float = 0.95, model: pm.Model | Non
         draw follows every unit along one whole path, so changes between times have their true posterior.
         ``p``, ``p_lower``, ``p_upper``: the mean and interval of the unit's own detection probability,
         averaged over the occasions on which it was looked for.
+        In a community a unit is a species at a site, named by ``unit_species`` and ``unit_site``. There
+        ``n_occupied`` is by species, and ``richness`` has the same draws counted by site.
     """
-    posterior, rng = Posterior.of(fit, model), np.random.default_rng(0)
+    posterior = Posterior.of(fit, model)
+    states = _of_units(posterior, prob)
+    if is_community(posterior.specification):
+        return with_richness(states.drop_vars("n_occupied"), posterior)
+    return states
+
+
+def _of_units(posterior: Posterior, prob: float) -> xr.Dataset:
+    rng = np.random.default_rng(0)
     data = posterior.specification.data
     pool = posterior.specification.pool_of(np.arange(len(data.counts)), whole_histories=True)
     posterior = posterior.affordable(len(pool.examples) * data.n_occasions)

@@ -10,6 +10,7 @@ from bnp_ecology.errors import plural
 from bnp_ecology.models.confounding import confounded
 from bnp_ecology.models.draws import draws_of
 from bnp_ecology.models.posterior import Posterior
+from bnp_ecology.results.community.grid import is_community, units_in_words
 from bnp_ecology.results.estimates import estimates_of
 from bnp_ecology.results.formatting import number
 from bnp_ecology.results.real_draws import STATISTICS
@@ -44,12 +45,13 @@ class Overview(NamedTuple):
             title = f"{specification.process.title[0].upper()}{specification.process.title[1:]} model"
             doubts += [*confounded(specification), *specification.doubts]
             facts = [
-                ("data", f"{plural(data.n_units, data.unit_noun)}, {plural(data.n_occasions, 'occasion')}"),
+                ("data", f"{units_in_words(specification)}, {plural(data.n_occasions, 'occasion')}"),
                 ("detection", specification.form.title),
                 *((name, str(text)) for name, text in specification.formulas.items()),
             ]
         facts.append(("draws", f"{plural(draws.sizes['chain'], 'chain')} of {draws.sizes['draw']:,}"))
-        if posterior and _is_quick(posterior):
+        has_species = posterior is not None and is_community(posterior.specification)
+        if posterior and not has_species and _is_quick(posterior):
             table, verb = estimates_of(posterior), "estimates"
         else:
             table = summarise(draws, _first_few(draws, verdict.reported))[["median", "lower", "upper"]]
@@ -59,6 +61,7 @@ class Overview(NamedTuple):
         left_out = f"{plural(len(table) - len(shown), 'row')} not shown. " * (len(shown) < len(table))
         counted = list(posterior.specification.counted) if posterior else []
         footer = f"{left_out}be.{verb}(fit) gives the whole table."
+        footer += " be.estimates(fit) gives each species, and richness by site." * has_species
         return cls(title, facts, list(dict.fromkeys(doubts)), _as_text(shown, counted), footer)
 
     def text(self) -> str:

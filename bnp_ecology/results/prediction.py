@@ -13,6 +13,8 @@ from bnp_ecology.errors import DataError
 from bnp_ecology.models.formulas.predictor import Cells
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.results.averaging import Average
+from bnp_ecology.results.community.grid import RICHNESS, is_community
+from bnp_ecology.results.community.prediction import Options, SpeciesRows, expected_richness
 from bnp_ecology.results.predicted_rows import FittedRows, NewRows, smooths_by_name
 from bnp_ecology.results.predicted_surfaces import SurfaceRows
 from bnp_ecology.results.predicted_values import RandomEffects, derived_values, parameter_values
@@ -68,12 +70,14 @@ def predict(  # type: ignore[misc]
     parameter : str, optional
         By default ``psi`` or ``phi``. ``"p"`` gives detection averaged over the groups. A derived quantity,
         such as ``"occupancy"``, has a row for each season. For ``N``, use :func:`estimates`.
+        A community's ``"richness"`` is the expected number of species: the sum of their ``psi``.
         ``"psi_gp"`` is the ``gp()`` term of ``psi`` by itself, on the logit scale.
     data : DataFrame or dict, optional
         New rows, with a column for each variable in the parameter's formula; ``time`` serves for those that
         change only in time. For a random effect, a missing value or an unseen one is a new level. Other
         columns are ignored. Without it there is a row for each unit, for each occasion,
-        or for both, as the formula requires; it is NaN where a covariate is missing.
+        or for both, as the formula requires; it is NaN where a covariate is missing. In a community,
+        a row without ``species`` stands for every species, and their traits are looked up.
     keep_columns : bool
         Puts the columns of the new rows, or the formula's variables, in front.
     draws : bool
@@ -100,7 +104,7 @@ def predict(  # type: ignore[misc]
     first = average.specifications[0]
     name, names = first.process.headline if parameter is None else parameter, [*first.parameters]
     smooths = {name: None for each in average.specifications for name in smooths_by_name(each)}
-    names += [*first.process.derived, *smooths]
+    names += [*first.process.derived, *smooths, *[RICHNESS] * is_community(first)]
     if isinstance(name, str) and name in first.counted:
         raise DataError(
             f"{name} is a number of animals, and no animal has its own. be.estimates(fit) gives it, and "
@@ -112,6 +116,10 @@ def predict(  # type: ignore[misc]
         raise DataError(f"random_effects= takes {', '.join(map(repr, choices))}, not {random_effects!r}.")
     if gp not in ("fitted", "omit"):
         raise DataError(f"gp= takes 'fitted' or 'omit', not {gp!r}.")
+    if name == RICHNESS and is_community(first):
+        options = Options(random_effects, gp == "fitted", skip_missing, progressbar)
+        return expected_richness(average, data, options, prob, keep_columns, draws)
+    new_rows = SpeciesRows if is_community(first) else NewRows
     rows: _Cases
     if name in smooths:
         if gp == "omit":
@@ -121,7 +129,7 @@ def predict(  # type: ignore[misc]
         rows = (
             FittedRows(average, name, gp == "fitted")
             if data is None
-            else NewRows(average, name, data, skip_missing, random_effects == "fitted", gp == "fitted")
+            else new_rows(average, name, data, skip_missing, random_effects == "fitted", gp == "fitted")
         )
         dims = first.dims_of(name) if name in first.parameters else (first.process.derived[name].dim,)
     entries = [pd.Index(first.coords[dim], name=dim) for dim in dims]

@@ -1,0 +1,1 @@
+"""The results that only a community has: by species, and richness by site."""
