@@ -65,6 +65,7 @@ from .results.latent import latent_states as latent_states
 from .results.marray import m_array as m_array
 from .results.prediction import predict as predict
 from .results.refitting import sensitivity as sensitivity
+from .results.spatial_check import spatial_check as spatial_check
 from .results.storage import load as load
 from .results.storage import save as save
 from .results.summaries import n_groups as n_groups

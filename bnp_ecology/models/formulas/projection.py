@@ -28,7 +28,7 @@ class Projection:
     """Azimuthal equidistant, about the centre of the data. Other coordinates pass through as they are."""
 
     def __init__(self, labels: Sequence[str], points: np.ndarray, degrees: bool | None, about: str) -> None:
-        self._about, self._axes = about, np.zeros(0)
+        self.labels, self._about, self._axes = list(labels), about, np.zeros(0)
         is_longitude, is_latitude = (
             [bool(_words(each) & names) for each in labels] for names in (_LONGITUDE, _LATITUDE)
         )
@@ -46,7 +46,7 @@ class Projection:
                     "degrees=False."
                 )
             return
-        self._order = [1, 0] if is_latitude[0] or is_longitude[1] else [0, 1]
+        self.order = [1, 0] if is_latitude[0] or is_longitude[1] else [0, 1]
         up = self._on_sphere(points).mean(axis=0)
         up /= np.linalg.norm(up)
         east = np.cross([0, 0, 1], up) + np.array([1e-12, 0, 0])
@@ -63,7 +63,7 @@ class Projection:
         return bool(self._axes.size)
 
     def _on_sphere(self, points: np.ndarray) -> np.ndarray:
-        longitude, latitude = np.radians(points[:, self._order]).T
+        longitude, latitude = np.radians(points[:, self.order]).T
         if (np.abs(latitude) > np.pi / 2).any() or (np.abs(longitude) > 2 * np.pi).any():
             raise DataError(
                 f"{self._about} takes degrees, but has a latitude beyond 90 or a longitude beyond 360. "

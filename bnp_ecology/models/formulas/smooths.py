@@ -60,8 +60,8 @@ class Smooth:
         acts &= np.isfinite(given).all(axis=1)
         pool = pool_rows(np.where(acts[:, None], given, given[acts.argmax()]))
         given = given[np.where(acts, np.arange(len(acts)), acts.argmax())[pool.examples]]
-        self._projection = Projection(term.labels, given, term.options.get("degrees"), self._about)
-        self.points = self._projection(given)
+        self.projection = Projection(term.labels, given, term.options.get("degrees"), self._about)
+        self.points = self.projection(given)
         self._lay_out()
         self.places = Places(self.basis.at(self.points), pool.inverse)
 
@@ -110,7 +110,7 @@ class Smooth:
     def places_of(self, given: np.ndarray, acts: np.ndarray) -> Places:
         """For new cells, from their (cell, coordinate). It need be right only where it ``acts``."""
         points = np.tile(self.points[0], (len(given), 1))
-        points[acts] = self._projection(given[acts])
+        points[acts] = self.projection(given[acts])
         beyond = np.maximum(self._reach[0] - points, points - self._reach[1]).max(axis=1)
         if beyond.max() > 0:
             place = ", ".join(f"{value:.8g}" for value in given[beyond.argmax()])
@@ -139,7 +139,7 @@ class Smooth:
     @property
     def meanings(self) -> dict[str, str]:
         over = " and ".join(self.term.labels)
-        unit = "km" if self._projection.is_used else f"the units of {over}"
+        unit = "km" if self.projection.is_used else f"the units of {over}"
         return {
             self.sd: f"how much those log-odds vary smoothly with {over}",
             self.range: f"the distance, in {unit}, beyond which that variation is hardly correlated",
