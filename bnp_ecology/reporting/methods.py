@@ -25,6 +25,11 @@ _WAIC = Reference(
     "Watanabe, S. (2010). Asymptotic equivalence of Bayes cross validation and widely applicable information "
     "criterion in singular learning theory. Journal of Machine Learning Research 11, 3571-3594.",
 )
+_SINE_BASIS = Reference(
+    "Solin and Särkkä 2020",
+    "Solin, A. and Särkkä, S. (2020). Hilbert space methods for reduced-rank Gaussian process regression. "
+    "Statistics and Computing 30, 419-446.",
+)
 _CJS_TESTS = Reference(
     "Gimenez et al. 2018",
     "Gimenez, O., Lebreton, J.-D., Choquet, R. and Pradel, R. (2018). R2ucare: an R package to perform "
@@ -53,6 +58,16 @@ def _detection(specification: Specification) -> str:
     )
 
 
+def _gaussian_processes(specification: Specification) -> list[str]:
+    return [
+        f"The term {each.term.text} of {name} was a Matérn Gaussian process with smoothness {each.basis.nu}"
+        + ", on coordinates projected to kilometres" * each.projection.is_used
+        + f", approximated by {each.basis.size} basis functions{cite(_SINE_BASIS)}."
+        for name, predictor in specification.predictors.items()
+        for each in predictor.smooths
+    ]
+
+
 def paragraph(findings: Findings) -> str:
     fit, specification, table = findings.main.fit, findings.specification, findings.summary
     process, data, sizes = specification.process, specification.data, fit["posterior"].sizes
@@ -67,6 +82,7 @@ def paragraph(findings: Findings) -> str:
         supports = {specification.parameters[name].prior.support for name in formulas}
         scale = " on the logit scale" if supports <= {"probability", "simplex"} else ""
         sentences.append(f"Covariates acted{scale} ({'; '.join(formulas.values())}).")
+    sentences += _gaussian_processes(specification)
     if not fit.attrs.get("as_built", 1):
         sentences.append("[The model had further terms, which you need to describe here.]")
     sentences += [
@@ -103,5 +119,5 @@ def references(findings: Findings) -> list[str]:
     specification, text = findings.specification, paragraph(findings)
     known = {*specification.process.references, *specification.form.references}
     known |= {each for statement in specification.process.methods for each in statement.references}
-    known |= {_LINK, _ROYLE, _WAIC, _CJS_TESTS}
+    known |= {_LINK, _ROYLE, _WAIC, _SINE_BASIS, _CJS_TESTS}
     return sorted(each.listed for each in known if each.cited in text)

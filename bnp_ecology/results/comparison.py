@@ -27,6 +27,7 @@ def compare(
     ``weight`` is proportional to ``exp(-delta / 2)``, as an Akaike weight is, and ``p_eff`` is the marginal
     WAIC's effective number of parameters. ``sort`` puts the best model first.
     Closed and open models of abundance compare with each other, but not with models of survival alone.
+    A ``gp()`` term stays as fitted, so the WAIC judges prediction among the sites, not far from them.
     For results of ``pm.sample``, ``model`` maps their names to their models.
     """
     table = comparison_of(opened_by_name(fits, model, "compare").items())

@@ -1,5 +1,6 @@
 """The same data and formulas under another form or other priors."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -19,6 +20,7 @@ from bnp_ecology.sampling.fitting import refit
 from bnp_ecology.sampling.settings import Settings
 
 _WIDTHS = {"half as wide": 0.5, "3 times as wide": 3.0}
+_LENGTHS = {"half as long": 0.5, "3 times as long": 3.0}
 
 
 def why_not_refittable(fit: xr.DataTree, specification: Specification, model: pm.Model | None) -> str:
@@ -65,8 +67,9 @@ def sensitivity(
     """Fits the model again under other priors, and tabulates ``phi``, ``psi`` or ``N`` under each.
 
     By default it changes, one at a time, the prior on ``alpha`` or on the spread of detection, the prior
-    on ``p`` (the base measure), a floor on ``p``, the priors on coefficients, and those on the spreads of
-    random effects. ``priors`` gives your own changes by name, as in
+    on ``p`` (the base measure), a floor on ``p``, the priors on coefficients, those on the spreads of
+    random effects and ``gp()`` terms, and those on the latter's ranges.
+    ``priors`` gives your own changes by name, as in
     ``{"floor": {"p": pm.Uniform.dist(0.02, 1)}}``. The first row is the fit itself.
 
     ``most_moved`` names the probability or number of animals, among all that the fit reports, that moves most
@@ -90,11 +93,15 @@ def sensitivity(
 
 def usual_changes(specification: Specification) -> dict[str, dict[str, Prior]]:
     changes = specification.form.other_priors(specification.priors)
-    return {
-        _label(change): change
-        for change in changes
-        if any(specification.priors[name] != change[name] for name in change)
-    } | _other_widths(specification)
+    return (
+        {
+            _label(change): change
+            for change in changes
+            if any(specification.priors[name] != change[name] for name in change)
+        }
+        | _other_widths(specification)
+        | _other_ranges(specification)
+    )
 
 
 def sensitivity_table(opened: OpenedFit, others: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
@@ -118,12 +125,30 @@ def _other_widths(specification: Specification) -> dict[str, dict[str, Prior]]:
     ]
     offsets = [each.name for each in specification.process.parameters if each.prior.support == "real"]
     spreads = [f"{term}_sd" for each in predictors for grouping in each.groupings for term in grouping.terms]
+    spreads += [smooth.sd for each in predictors for smooth in each.smooths]
     return {
         f"{kind} {words}": {name: priors[name].widened(factor) for name in names}
         for kind, names in (("coefficients", slopes + offsets), ("spreads", spreads))
         for words, factor in _WIDTHS.items()
         if any(priors[name].widened(factor) != priors[name] for name in names)
     }
+
+
+def _other_ranges(specification: Specification) -> dict[str, dict[str, Prior]]:
+    names = [smooth.range for each in specification.predictors.values() for smooth in each.smooths]
+    priors = {name: specification.priors[name] for name in names}
+    return {
+        f"ranges {words}": {name: _stretched(prior, factor) for name, prior in priors.items()}
+        for words, factor in _LENGTHS.items()
+        if any(_stretched(prior, factor) != prior for prior in priors.values())
+    }
+
+
+def _stretched(prior: Prior, factor: float) -> Prior:
+    """The prior of a positive variable times this factor."""
+    if prior.family != "lognormal":
+        return prior.widened(factor)
+    return Prior("lognormal", (prior.numbers[0] + math.log(factor), prior.numbers[1]))
 
 
 def _row(opened: OpenedFit) -> dict[str, Any]:

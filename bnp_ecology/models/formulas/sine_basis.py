@@ -20,6 +20,7 @@ class SineBasis:
 
     def __init__(self, lowest: np.ndarray, highest: np.ndarray, size: int, nu: float) -> None:
         self._lowest, self._widths, self.dimensions = lowest, highest - lowest, len(lowest)
+        self.nu = nu
         self._long, self._short = np.argsort(-self._widths, kind="stable")[[0, -1]]
         along = np.pi * np.arange(1, size + AT_ONCE) / self._widths[self._long]
         across = np.pi * np.arange(1, 2 * math.isqrt(size) + 1) / self._widths[self._short]
