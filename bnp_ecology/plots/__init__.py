@@ -5,6 +5,7 @@ from bnp_ecology.plots.checks import predictive_check
 from bnp_ecology.plots.effects import effect
 from bnp_ecology.plots.intervals import estimates, sensitivity
 from bnp_ecology.plots.levels import random_effects
+from bnp_ecology.plots.maps import map
 from bnp_ecology.plots.mixture import detection, n_groups, ridge
 from bnp_ecology.plots.trajectories import trajectory
 
@@ -13,6 +14,7 @@ __all__ = [
     "detection",
     "effect",
     "estimates",
+    "map",
     "n_groups",
     "predictive_check",
     "random_effects",

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from bnp_ecology.plots import bounded, checks, effects, intervals, mixture, style, trajectories
+from bnp_ecology.models.formulas.smooths import only_in
+from bnp_ecology.plots import bounded, checks, effects, intervals, maps, mixture, style, trajectories
 from bnp_ecology.reporting.findings import Findings
 from bnp_ecology.reporting.refits import for_simulating
+from bnp_ecology.results.locations import surfaces_in_space
 
 
 class Picture(NamedTuple):
@@ -18,9 +20,12 @@ class Picture(NamedTuple):
     caption: str
 
 
-def _picture(draw: Callable[..., Any], caption: str, height: float = style.SIZE[1]) -> Picture:
-    figure, buffer = Figure((style.SIZE[0], height), layout="constrained"), io.BytesIO()
-    draw(ax=figure.subplots())
+def _picture(
+    draw: Callable[..., Any], caption: str, height: float = style.SIZE[1], panels: int = 1
+) -> Picture:
+    width = style.SIZE[0] if panels == 1 else maps.WIDTH
+    figure, buffer = Figure((width, height), layout="constrained"), io.BytesIO()
+    draw(ax=figure.subplots(1, panels, sharey=True))
     figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None})
     return Picture("data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode(), caption)
 
@@ -46,6 +51,8 @@ def of_courses(findings: Findings) -> list[Picture]:
 
 
 def of_effects(findings: Findings) -> list[Picture]:
+    """A surface gets a map, in place of a figure for each coordinate."""
+    main, surfaces = findings.main, surfaces_in_space(findings.specification)
     specification = findings.specification
     by_entry = [
         _picture(
@@ -54,16 +61,39 @@ def of_effects(findings: Findings) -> list[Picture]:
         )
         for name in effects.only_by_entry(specification)
     ]
-    return by_entry + [
-        _picture(
-            partial(effects.effect, findings.main.fit, covariate, parameter, model=findings.main.model),
-            f"{style.meaning(parameter)} by {covariate}."
-            + " Open symbols are not identified: do not report them." * (parameter in findings.unidentified),
-            effects.height_for(predictor, covariate),
-        )
-        for parameter, predictor in findings.specification.predictors.items()
-        for covariate in predictor.design.frame
-    ]
+    return (
+        by_entry
+        + [
+            _picture(
+                partial(effects.effect, findings.main.fit, covariate, parameter, model=findings.main.model),
+                f"{style.meaning(parameter)} by {covariate}."
+                + " Open symbols are not identified: do not report them."
+                * (parameter in findings.unidentified),
+                effects.height_for(predictor, covariate),
+            )
+            for parameter, predictor in findings.specification.predictors.items()
+            for covariate in predictor.design.frame
+            if covariate
+            not in only_in(predictor.design, [each for each in predictor.smooths if each in surfaces])
+        ]
+        + [
+            _picture(
+                partial(
+                    maps.map,
+                    main.fit,
+                    each.name,
+                    coordinates=each.variables,
+                    degrees=each.projection.is_used,
+                    model=main.model,
+                    progressbar=False,
+                ),
+                f"What {each.term.text} adds to the rest of its formula, and how uncertain that is.",
+                maps.height_for(0.8),
+                panels=2,
+            )
+            for each in surfaces
+        ]
+    )
 
 
 def of_detection(findings: Findings) -> list[Picture]:
