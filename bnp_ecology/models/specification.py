@@ -119,14 +119,15 @@ class Specification:
             if name in form.dims:
                 raise DataError(
                     f"a fixed {name} is the same for all {self.data.unit_noun}s, so it does not go with the "
-                    f"form {form.title}. Use be.Homogeneous() (--model homogeneous)."
+                    f"form {form.title}. Use be.Homogeneous() (--heterogeneity homogeneous)."
                 )
 
     def _check_whole_population(self, form: Form) -> None:
         if form.labels:
             raise DataError(
                 f"the {self.process.title} model needs the groups' shares of the whole population, and "
-                "method='crp' sums them out. Use be.DirichletProcess() (--model dp), which is the same model."
+                "method='crp' sums them out. Use be.DirichletProcess() (--heterogeneity dp), "
+                "which is the same model."
             )
         for name, predictor in self.predictors.items():
             for grouping in predictor.groupings:
