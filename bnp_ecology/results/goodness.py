@@ -25,6 +25,7 @@ _TIED = (
     "value. It is no evidence for or against the model."
 )
 _FEWEST_SITES_SEEN = 5
+_TOO_FEW = "The checks cannot tell from so few replicates. They need at least 100, and as many draws."
 _TOO_RARE = "The checks cannot tell, with so few detections of this species."
 
 
@@ -206,7 +207,8 @@ def checks_by_species(posterior: Posterior, replicates: int = 400, random_seed: 
     surveyed = np.unique(species)
     parts = [np.flatnonzero(species == number) for number in surveyed]
     tables = _checks_of_parts(posterior, parts, replicates, random_seed)
-    rows = [_worst(each, seen) for each, seen in zip(tables, grid.seen.sum(axis=0)[surveyed], strict=True)]
+    made, sites_seen = posterior.thinned(replicates).size, grid.seen.sum(axis=0)[surveyed]
+    rows = [_worst(each, seen, made) for each, seen in zip(tables, sites_seen, strict=True)]
     table = pd.DataFrame(rows, grid.species[surveyed])
     failed, checked = misfits(table).index, int(table["conclusive"].sum())
     table.attrs["by_chance"] = LEVEL * checked
@@ -222,12 +224,18 @@ def on_chance(by_species: pd.DataFrame) -> str:
     )
 
 
-def _worst(checks: pd.DataFrame, sites_seen: int) -> dict[str, Any]:
+def _worst(checks: pd.DataFrame, sites_seen: int, replicates: int) -> dict[str, Any]:
     """Bonferroni's bound gives each species one chance of a false alarm, and not one for each check."""
     name = checks["p_value"].idxmin()
     worst = checks.loc[name]
-    p_value = min(1.0, len(checks) * worst["p_value"])
-    misfit, weak = p_value < LEVEL, sites_seen < _FEWEST_SITES_SEEN or not checks["conclusive"].any()
+    # The data count as one more replicate, or a share of 0 would escape the bound.
+    p_value = min(1.0, len(checks) * (worst["p_value"] * replicates + 1) / (replicates + 1))
+    too_few = len(checks) / (replicates + 1) >= LEVEL
+    misfit, weak = (
+        p_value < LEVEL,
+        too_few or sites_seen < _FEWEST_SITES_SEEN or not checks["conclusive"].any(),
+    )
+    no_misfit = _TOO_FEW if too_few else _TOO_RARE if weak else "No sign of misfit."
     return {
         "sites_seen": sites_seen,
         "check": name,
@@ -235,7 +243,7 @@ def _worst(checks: pd.DataFrame, sites_seen: int) -> dict[str, Any]:
         "replicated": worst["replicated"],
         "p_value": p_value,
         "passed": not (misfit or weak),
-        "reading": worst["reading"] if misfit else _TOO_RARE if weak else "No sign of misfit.",
+        "reading": worst["reading"] if misfit else no_misfit,
         "conclusive": bool(misfit or not weak),
     }
 

@@ -1,5 +1,6 @@
 """Each species' own coefficients: the community mean, what its traits add, and its effect."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.special import logit
 from bnp_ecology.heterogeneity.form import Values
 from bnp_ecology.models.formulas.grouping import INTERCEPT
 from bnp_ecology.models.posterior import Posterior
-from bnp_ecology.results.community.grid import SPECIES, labels_of, traits_in
+from bnp_ecology.results.community.grid import SPECIES, are_known, labels_of, traits_in
 from bnp_ecology.results.real_draws import over_draws
 
 
@@ -16,7 +17,7 @@ class SpeciesCoefficients:
     """``terms`` are those that differ between species, on the logit scale."""
 
     def __init__(self, posterior: Posterior, name: str) -> None:
-        self._posterior, self._name = posterior, name
+        self._posterior, self.name = posterior, name
         self._predictor = predictor = posterior.specification.predictors[name]
         self.species = labels_of(posterior.specification, SPECIES)
         self._traits = traits_in(posterior.specification, name)
@@ -53,9 +54,9 @@ class SpeciesCoefficients:
         if not is_plain.all():
             rows = design.frame[design.weights > 0]
             rows = rows[~rows.assign(**dict.fromkeys(traits, 0)).duplicated()]
-            is_left = np.zeros(len(is_plain), bool)
+            is_left, known = np.zeros(len(is_plain), bool), are_known(design, traits)
             for number, (_, own) in enumerate(traits.iterrows()):
-                if own.hasnans:
+                if not known[number]:
                     loadings[:, number] = np.nan
                     continue
                 matrix = predictor.cells_of(rows.assign(**own)).matrix
@@ -71,6 +72,9 @@ class SpeciesCoefficients:
             # The slopes of p act about the covariates' means.
             loadings[0] -= predictor.mean
         return dict(zip(terms, loadings, strict=True))
+
+    def terms_with(self, covariate: str) -> list[str]:
+        return [term for term in self.terms if covariate in re.findall(r"[\w.]+", term)]
 
     def draws(self, term: str) -> np.ndarray:
         """(draw, species). NaN for a species that was never surveyed and lacks a trait."""
@@ -89,7 +93,7 @@ class SpeciesCoefficients:
         found = np.zeros((len(values["psi"]), len(self.species) + 1))
         if predictor.terms and term in self._loadings:
             loadings = self._loadings[term]
-            found += values[f"{self._name}_coef"] @ np.vstack([loadings, np.nanmean(loadings, axis=0)]).T
+            found += values[f"{self.name}_coef"] @ np.vstack([loadings, np.nanmean(loadings, axis=0)]).T
         if term in self._effects:
             variable, levels = self._effects[term]
             places = self.species.get_indexer(levels)

@@ -1,16 +1,20 @@
 """Every species at every site, whether or not the data have a row for the pair."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from bnp_ecology.errors import DataError, plural
 from bnp_ecology.heterogeneity.form import Values
+from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.predictor import Cells, Predictor
+from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
+from bnp_ecology.results.real_draws import over_draws, parts
 
 SPECIES, SITE, RICHNESS = "species", "site", "richness"
+_CELLS_A_BATCH = 1000
 
 
 def is_community(specification: Specification) -> bool:
@@ -45,6 +49,15 @@ def traits_in(specification: Specification, parameter: str) -> pd.DataFrame:
     return table.loc[:, table.nunique() > 1]
 
 
+def are_known(design: Design, rows: pd.DataFrame) -> np.ndarray:
+    """Whether the fit can use each row. A level that was never surveyed has no coefficient."""
+    known = np.ones(len(rows), bool)
+    for name in rows.columns.intersection([*design.syntax.variables, *design.syntax.conditions]):
+        levels = design.levels.get(name)
+        known &= (rows[name].astype(str).isin(levels) if levels else rows[name].notna()).to_numpy()
+    return known
+
+
 def occupancy_at(
     predictor: Predictor, cells: Cells, species: int, rng: np.random.Generator, values: Values
 ) -> np.ndarray:
@@ -54,9 +67,9 @@ def occupancy_at(
     """
     linear = predictor.evaluate(values, cells)
     for grouping, codes, covariates in zip(predictor.groupings, cells.codes, cells.values, strict=True):
+        width = species if SPECIES in grouping.factors else 1
+        normal = rng.standard_normal((len(grouping.terms), len(linear), width))
         if (codes < 0).any():
-            width = species if SPECIES in grouping.factors else 1
-            normal = rng.standard_normal((len(grouping.terms), len(linear), width))
             for effect, covariate in zip(grouping._effects(values, list(normal)), covariates.T, strict=True):
                 linear = linear + effect[:, np.arange(len(codes)) % width] * covariate * (codes < 0)
     return predictor.value(values, linear, cells).reshape(len(linear), -1, species)
@@ -97,17 +110,21 @@ class Grid:
     @cached_property
     def known(self) -> np.ndarray:
         """Whether psi has all the covariates that it needs."""
-        syntax = self.predictor.design.syntax
-        needed = [name for name in self._frame if name in (*syntax.variables, *syntax.conditions)]
-        return self._frame[needed].notna().all(axis=1).to_numpy().reshape(self.rows.shape)
+        return are_known(self.predictor.design, self._frame).reshape(self.rows.shape)
 
     @cached_property
     def _cells(self) -> Cells:
         known = self.known.ravel()
         return self.predictor.cells_of(self._frame[known]).at(np.maximum(known.cumsum() - 1, 0))
 
-    def occupancy(self, sites: slice, rng: np.random.Generator, values: Values) -> np.ndarray:
+    def parts(self, draws: int) -> list[slice]:
+        """Of the sites, so that this many draws of their pairs take little memory."""
+        return list(parts(len(self.sites), draws * len(self.species)))
+
+    def occupancy(self, posterior: Posterior, sites: slice) -> np.ndarray:
         """psi as (draw, site, species), and NaN where it is not known."""
         width = len(self.species)
         cells = self._cells.at(slice(sites.start * width, sites.stop * width))
-        return np.where(self.known[sites], occupancy_at(self.predictor, cells, width, rng, values), np.nan)
+        # With one seed and one size of batch, a species without data has the same effects in every part.
+        psi = partial(occupancy_at, self.predictor, cells, width, np.random.default_rng(1))
+        return np.where(self.known[sites], over_draws(posterior, _CELLS_A_BATCH, psi), np.nan)

@@ -162,13 +162,12 @@ def _at_new_sites(
 
 def _at_fitted_sites(posteriors: list[Posterior]) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
     grids = [Grid(each.specification, posteriors[0].specification) for each in posteriors]
-    (sites, width), rng = grids[0].rows.shape, np.random.default_rng(0)
-    for part in parts(sites, width * sum(posterior.size for posterior in posteriors)):
-        found = [
-            over_draws(posterior, grid.rows[part].size, partial(grid.occupancy, part, rng)).sum(axis=2)
-            for posterior, grid in zip(posteriors, grids, strict=True)
-        ]
-        yield np.arange(sites)[part], found
+    for part in grids[0].parts(sum(posterior.size for posterior in posteriors)):
+        pairs = zip(posteriors, grids, strict=True)
+        yield (
+            np.arange(part.start, part.stop),
+            [grid.occupancy(each, part).sum(axis=2) for each, grid in pairs],
+        )
 
 
 def expected_richness(

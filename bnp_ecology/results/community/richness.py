@@ -1,6 +1,5 @@
 """How many of the listed species are at each site, given the data."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,6 @@ import xarray as xr
 
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.results.community.grid import RICHNESS, SITE, SPECIES, Grid
-from bnp_ecology.results.real_draws import over_draws, parts
 
 
 class Present(NamedTuple):
@@ -18,13 +16,12 @@ class Present(NamedTuple):
     sites: np.ndarray  # (draw, species): the number occupied
 
 
-def chance_present(posterior: Posterior, grid: Grid, sites: slice, rng: np.random.Generator) -> np.ndarray:
+def chance_present(posterior: Posterior, grid: Grid, sites: slice) -> np.ndarray:
     """(draw, site, species), given the draw and the pair's history."""
     seen, missed = grid.seen[sites], grid.surveyed[sites] & ~grid.seen[sites]
     chance = np.ones((posterior.size, *seen.shape))
     if not grid.surveyed[sites].all():
-        psi = over_draws(posterior, seen.size, partial(grid.occupancy, sites, rng))
-        chance = np.where(seen, 1.0, psi)
+        chance = np.where(seen, 1.0, grid.occupancy(posterior, sites))
     if missed.any():
         given_no_detection = np.empty((posterior.size, missed.sum()))
         for piece in posterior.pieces(grid.rows[sites][missed]):
@@ -40,8 +37,8 @@ def draw_present(posterior: Posterior, grid: Grid) -> Present:
     rng = np.random.default_rng(0)
     richness = np.empty((posterior.size, len(grid.sites)))
     occupied = np.zeros((posterior.size, len(grid.species)), int)
-    for sites in parts(len(grid.sites), posterior.size * len(grid.species)):
-        chance = chance_present(posterior, grid, sites, rng)
+    for sites in grid.parts(posterior.size):
+        chance = chance_present(posterior, grid, sites)
         present = rng.random(chance.shape) < chance
         richness[:, sites] = np.where(np.isnan(chance[0]).any(axis=1), np.nan, present.sum(axis=2))
         occupied += present.sum(axis=1)

@@ -19,11 +19,10 @@ _LIMITS = ["median", "lower", "upper"]
 
 def _mean_occupancy(posterior: Posterior, grid: Grid) -> np.ndarray:
     """(draw, species)."""
-    posterior, rng = posterior.affordable(grid.rows.size), np.random.default_rng(0)
+    posterior = posterior.affordable(grid.rows.size)
     total = np.zeros((posterior.size, len(grid.species)))
-    for sites in parts(len(grid.sites), posterior.size * len(grid.species)):
-        psi = over_draws(posterior, grid.rows[sites].size, partial(grid.occupancy, sites, rng))
-        total += np.nansum(psi, axis=1)
+    for sites in grid.parts(posterior.size):
+        total += np.nansum(grid.occupancy(posterior, sites), axis=1)
     return total / np.where(grid.known.any(axis=0), grid.known.sum(axis=0), np.nan)
 
 
@@ -46,6 +45,16 @@ def _mean_detection(posterior: Posterior, grid: Grid) -> np.ndarray:
 
 def _joined(*notes: list[str]) -> list[str]:
     return ["; ".join(filter(None, each)) for each in zip(*notes, strict=True)]
+
+
+def with_whole_richness(table: pd.DataFrame) -> pd.DataFrame:
+    """With the numbers of species as text, for showing."""
+    return table.assign(
+        **{
+            name: table[name].map("{:.0f}".format, na_action="ignore").fillna("")
+            for name in ["seen", *_LIMITS]
+        }
+    )
 
 
 class CommunityTables:
@@ -91,7 +100,9 @@ class CommunityTables:
         ]
         grid = self._grid
         notes = [
-            "a covariate is missing" if unknown else f"{count} species not surveyed: predicted" * bool(count)
+            "psi of a species is not known here"
+            if unknown
+            else f"{count} species not surveyed: predicted" * bool(count)
             for count, unknown in zip(
                 (~grid.surveyed).sum(axis=1), np.isnan([each[0] for each in draws]).any(axis=0), strict=True
             )
