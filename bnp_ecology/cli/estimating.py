@@ -9,20 +9,22 @@ from bnp_ecology.errors import DataError, DataWarning, warn
 from bnp_ecology.io.output import atomically, to_csv
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.results.averaging import Average
-from bnp_ecology.results.estimates import NO_MEAN, estimates_of
+from bnp_ecology.results.community.grid import RICHNESS
+from bnp_ecology.results.community.tables import with_whole_richness
+from bnp_ecology.results.estimates import NO_MEAN, reported_estimates
 
-_MOST_ROWS_SHOWN = 60
+_MOST_ROWS_SHOWN, _MOST_SITES_SHOWN = 60, 10
 
 
 def estimates_for(fit: Posterior | Average, shown: bool, path: str | None) -> pd.DataFrame | None:
     """Also writes them to ``path``. Without one, a failure here does not cost the other results."""
     if path is not None:
-        table = estimates_of(fit)
+        table = reported_estimates(fit)
         with atomically(path) as temporary:
             temporary.write_bytes(to_csv(table.set_index("parameter")).encode())
         return table
     try:
-        return estimates_of(fit) if shown else None
+        return reported_estimates(fit) if shown else None
     except DataError as error:
         warn([f"There is no table of estimates: {error}"], DataWarning)
         return None
@@ -32,7 +34,9 @@ def print_estimates(table: pd.DataFrame, title: str, counted: Collection[str] = 
     """A table for each parameter, with only the columns that say something of it."""
     print(title)
     for name, rows in table.groupby("parameter", sort=False):
-        shown = rows.drop(columns="parameter").dropna(axis=1, how="all").head(_MOST_ROWS_SHOWN)
+        most = _MOST_SITES_SHOWN if name == RICHNESS else _MOST_ROWS_SHOWN
+        shown = rows.drop(columns="parameter").dropna(axis=1, how="all").head(most)
+        shown = with_whole_richness(shown) if name == RICHNESS else shown
         shown["note"] = shown["note"].str.removeprefix(NO_MEAN).str.removeprefix("; ")
         if not shown["note"].any():
             shown = shown.drop(columns="note")

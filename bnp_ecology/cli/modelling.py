@@ -28,7 +28,10 @@ from bnp_ecology.models.specification import Specification
 from bnp_ecology.priors import beta
 from bnp_ecology.results import comparison
 from bnp_ecology.results.bounded import bounded_table, with_bounds_in_words
+from bnp_ecology.results.community.grid import RICHNESS, SITE
+from bnp_ecology.results.community.tables import with_whole_richness
 from bnp_ecology.results.criteria import waic_scores
+from bnp_ecology.results.estimates import reported_estimates
 from bnp_ecology.results.latent import latent_states
 from bnp_ecology.results.storage import save
 from bnp_ecology.results.summaries import summary
@@ -165,8 +168,10 @@ def fit(arguments: Namespace) -> int:
         save(result, arguments.out)
     table = summary(result).rename_axis("parameter")
     shown = _by_unit(result) if arguments.units else table
-    posterior = Posterior.of(result)
-    leads = bool(posterior.specification.predictors) and not (arguments.csv or arguments.units)
+    posterior, is_summary = Posterior.of(result), not (arguments.units or arguments.richness)
+    if arguments.richness:
+        shown = reported_estimates(posterior, RICHNESS).set_index(SITE)
+    leads = bool(posterior.specification.predictors) and is_summary and not arguments.csv
     real = estimates_for(posterior, leads, arguments.estimates)
     if arguments.csv:
         print_csv(shown, {title: result})
@@ -184,6 +189,8 @@ def fit(arguments: Namespace) -> int:
         if real is not None:
             results["estimates"] = printing.as_rows(real)
         units = {"by_unit": printing.as_records(shown)} if arguments.units else {}
+        if arguments.richness:
+            results[RICHNESS] = printing.as_records(shown)
         printing.print_json(data.describe() | results | units | _about(result))
     else:
         counted = posterior.specification.counted
@@ -191,9 +198,11 @@ def fit(arguments: Namespace) -> int:
         if leads and real is not None:
             print_estimates(real, heading, counted)
             heading = "\nThe model's own parameters and coefficients"
-        if not arguments.units:
+        if arguments.richness:
+            shown, heading = with_whole_richness(shown), f"Richness by site. {heading}"
+        if is_summary:
             shown = printing.whole(shown, shown.index.str.split("[").str[0].isin(counted))
-        printing.print_table(shown, heading)
+        printing.print_table(shown, heading, left=["note"])
         print_caught(posterior.specification)
         each = (
             f"{value:.1f} {kind}{'' if reliable[kind] else ' (unreliable)'}" for kind, value in waic.items()

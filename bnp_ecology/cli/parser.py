@@ -151,11 +151,20 @@ def build_parser() -> ArgumentParser:
         fit.add_argument(
             "--estimates", metavar="TABLE.csv", help="write the estimates by year, sex and so on"
         )
-        fit.add_argument(
+        instead, has_species = fit.add_mutually_exclusive_group(), entries()[process].has_species
+        each = "each species' presence and detection at each site" if has_species else ""
+        instead.add_argument(
             "--units",
             action="store_true",
-            help="print each unit's hidden state and detection, not the summary",
+            help=f"print {each or "each unit's hidden state and detection"}, not the summary",
         )
+        fit.set_defaults(richness=False)
+        if has_species:
+            instead.add_argument(
+                "--richness",
+                action="store_true",
+                help="print the number of species at each site, not the summary",
+            )
         _add_formats(fit)
         _add_model(fit, process)
 

@@ -14,7 +14,7 @@ from rich.text import Text
 from bnp_ecology.results.formatting import formatted, number
 
 WAIC_LEGEND = (
-    "WAIC is on the deviance scale: lower is better. Marginal predicts a new unit; "
+    "WAIC is on the deviance scale: lower is better. Marginal predicts a new history; "
     "conditional is the paper's."
 )
 SELECTION_LEGEND = "Lower WAIC is better. Each weight is in proportion to exp(-(above best) / 2)."

@@ -7,6 +7,7 @@ from bnp_ecology.plots.intervals import estimates, sensitivity
 from bnp_ecology.plots.levels import random_effects
 from bnp_ecology.plots.maps import map
 from bnp_ecology.plots.mixture import detection, n_groups, ridge
+from bnp_ecology.plots.species import species_effects
 from bnp_ecology.plots.trajectories import trajectory
 
 __all__ = [
@@ -20,5 +21,6 @@ __all__ = [
     "random_effects",
     "ridge",
     "sensitivity",
+    "species_effects",
     "trajectory",
 ]

@@ -26,9 +26,10 @@ from bnp_ecology.reporting.refits import (
 )
 from bnp_ecology.results.bounded import USUAL_BOUNDS, bounded_table
 from bnp_ecology.results.cjs_components import cjs_tests
+from bnp_ecology.results.community.grid import is_community
 from bnp_ecology.results.comparison import comparison_of
-from bnp_ecology.results.estimates import NOT_IDENTIFIED, estimates_of
-from bnp_ecology.results.goodness import checks_of, misfits
+from bnp_ecology.results.estimates import NOT_IDENTIFIED, reported_estimates
+from bnp_ecology.results.goodness import checks_by_species, checks_of, misfits
 from bnp_ecology.results.marray import m_array
 from bnp_ecology.results.opened import OpenedFit
 from bnp_ecology.results.refitting import sensitivity_table, why_not_refittable
@@ -80,6 +81,7 @@ class Findings:
     contest: pd.DataFrame | None  # the comparison among the fits that converged, if the main one did
     heterogeneity: Heterogeneity
     checks: pd.DataFrame | None  # None where the model cannot simulate new data
+    species_checks: pd.DataFrame | None  # of a community
     m_array: pd.DataFrame | None
     cjs_tests: pd.DataFrame | None
     sensitivity: pd.DataFrame | None
@@ -91,6 +93,10 @@ class Findings:
     @property
     def specification(self) -> Specification:
         return self.main.posterior.specification
+
+    @property
+    def has_species(self) -> bool:
+        return is_community(self.specification)
 
     @property
     def own(self) -> pd.Series:
@@ -136,18 +142,20 @@ def gather(subject: Subject, settings: Settings, step: Callable[[str], None]) ->
     checks = None if specification.why_not_replicable else checks_of(for_simulating(main.posterior))
     overdispersed = checks is not None and HETEROGENEITY_CHECK in misfits(checks).index
     converged = {title: fit for title, fit in fits.items() if comparison.loc[title, "converged"]}
+    by_species = checks is not None and is_community(specification)
     has_tests = specification.process.suits_cjs_tests
     return Findings(
         main=main,
         name=name,
         models={title: fit.posterior.specification for title, fit in fits.items()},
         summary=summarise(main.posterior.dataset, main.verdict.reported),
-        estimates=estimates_of(Posterior(specification, main.posterior.dataset)),
+        estimates=reported_estimates(Posterior(specification, main.posterior.dataset)),
         presence=presence_of(main),
         comparison=comparison,
         contest=_among(comparison, converged) if name in converged else None,
         heterogeneity=_heterogeneity(comparison, converged, specification, overdispersed),
         checks=checks,
+        species_checks=checks_by_species(for_simulating(main.posterior)) if by_species else None,
         m_array=m_array(specification.data) if has_tests else None,
         cjs_tests=cjs_tests(specification.data) if has_tests else None,
         sensitivity=sensitivity,

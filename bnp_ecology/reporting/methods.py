@@ -4,6 +4,7 @@ from bnp_ecology.errors import plural
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.references import Reference, cite
 from bnp_ecology.reporting.findings import Findings, formulas_of
+from bnp_ecology.results.community.grid import units_in_words
 
 _SAMPLERS = {
     "collapsed": "Metropolis moves with the hidden states and group labels summed out",
@@ -39,7 +40,7 @@ _CJS_TESTS = Reference(
 
 def _sample(specification: Specification) -> str:
     data, seasons = specification.data, len(getattr(specification.data, "seasons", ()))
-    units, left_out = plural(data.n_units, data.unit_noun), data.n_units - specification.n_units
+    units, left_out = units_in_words(specification), data.n_units - specification.n_units
     return (
         f"{units} over {plural(data.n_occasions, 'occasion')}"
         + f" in {seasons} seasons" * (1 < seasons < data.n_occasions)

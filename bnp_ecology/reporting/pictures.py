@@ -9,9 +9,22 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from bnp_ecology.models.formulas.smooths import only_in
-from bnp_ecology.plots import bounded, checks, effects, intervals, maps, mixture, style, trajectories
+from bnp_ecology.plots import (
+    bounded,
+    checks,
+    effects,
+    intervals,
+    levels,
+    maps,
+    mixture,
+    species,
+    style,
+    trajectories,
+)
 from bnp_ecology.reporting.findings import Findings
 from bnp_ecology.reporting.refits import for_simulating
+from bnp_ecology.results.community.coefficients import SpeciesCoefficients
+from bnp_ecology.results.community.grid import SITE, SPECIES
 from bnp_ecology.results.locations import surfaces_in_space
 
 
@@ -75,6 +88,7 @@ def of_effects(findings: Findings) -> list[Picture]:
             for covariate in predictor.design.frame
             if covariate
             not in only_in(predictor.design, [each for each in predictor.smooths if each in surfaces])
+            and not (findings.has_species and covariate in (SPECIES, SITE))
         ]
         + [
             _picture(
@@ -94,6 +108,20 @@ def of_effects(findings: Findings) -> list[Picture]:
             for each in surfaces
         ]
     )
+
+
+def of_species(findings: Findings) -> list[Picture]:
+    """By rank where they are too many to name, so that the page stays short."""
+    names = list(findings.specification.parameters) * findings.has_species
+    return [
+        _picture(
+            partial(species.draw_species_effects, found, term),
+            f"Each species' own coefficient in {found.name}: {term}.",
+            levels.height_for(list(found.species)),
+        )
+        for found in (SpeciesCoefficients(findings.main.posterior, name) for name in names)
+        for term in found.terms
+    ]
 
 
 def of_detection(findings: Findings) -> list[Picture]:

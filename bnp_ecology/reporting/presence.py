@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bnp_ecology.reporting.conclusions import ESTIMATE
+from bnp_ecology.results.community.grid import is_community
 from bnp_ecology.results.latent import latent_states
 from bnp_ecology.results.opened import OpenedFit
 
@@ -20,7 +21,7 @@ def presence_of(main: OpenedFit) -> Presence | None:
     posterior = main.posterior
     specification = posterior.specification
     naive = specification.process.naive(specification.histories)
-    if naive is None or specification.is_tallied:
+    if naive is None or specification.is_tallied or is_community(specification):
         return None
     counts, (state, dims) = specification.data.counts, specification.process.latent
     surveyed, seen = counts @ np.isfinite(naive.seen), counts @ (naive.seen == 1)

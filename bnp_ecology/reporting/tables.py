@@ -9,8 +9,11 @@ from bnp_ecology.models.formulas.values import label_of
 from bnp_ecology.models.specification import Specification
 from bnp_ecology.reporting.conclusions import ESTIMATE
 from bnp_ecology.reporting.findings import Findings, formulas_of
+from bnp_ecology.results.community.grid import RICHNESS
+from bnp_ecology.results.community.tables import with_whole_richness
 from bnp_ecology.results.estimates import NO_MEAN
 from bnp_ecology.results.formatting import formatted, number
+from bnp_ecology.results.goodness import misfits, on_chance
 from bnp_ecology.results.real_draws import STATISTICS
 
 _ROWS_SHOWN, _OCCASIONS_SHOWN = 6, 40
@@ -50,6 +53,10 @@ def estimates(findings: Findings) -> list[pd.DataFrame]:
         words = labels.astype(object).map(lambda value: "" if pd.isna(value) else _label(value))
         is_count = name in findings.specification.counted
         numbers = _counts_as_text(rows) if is_count else as_text(rows[[*STATISTICS, "note"]])
+        if name == RICHNESS:
+            numbers = as_text(rows[STATISTICS[:2]]).join(
+                formatted(with_whole_richness(rows)[[*ESTIMATE, "note"]])
+            )
         table = pd.concat([words, numbers], axis=1).set_axis(rows["parameter"])
         parts.setdefault(tuple(table), []).append(table)
     tables = [pd.concat(tables) for tables in parts.values()]
@@ -93,6 +100,13 @@ def comparison(findings: Findings) -> pd.DataFrame:
 def checks(table: pd.DataFrame, readings: pd.Series) -> pd.DataFrame:
     shown = formatted(table[["p_value", "passed"]].assign(reading=readings))
     return shown.assign(passed=shown["passed"].where(table["conclusive"], "cannot tell"))
+
+
+def failed_species(table: pd.DataFrame) -> pd.DataFrame:
+    """The page says once how many chance would fail."""
+    failed = misfits(table)
+    readings = failed["reading"].str.removesuffix(f" {on_chance(table)}")
+    return formatted(failed[["sites_seen", "check", "p_value"]].assign(reading=readings))
 
 
 def cjs_tests(table: pd.DataFrame) -> pd.DataFrame:

@@ -4,18 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.stats import binom
 
 from bnp_ecology.errors import plural
 from bnp_ecology.models.strata import BY_GROUP
 from bnp_ecology.reporting.conclusions import ESTIMATE, Evidence, Gap, shifted, supported
 from bnp_ecology.reporting.findings import HETEROGENEITY_CHECK, Findings, formulas_of
 from bnp_ecology.reporting.tables import amount
+from bnp_ecology.results.community.grid import RICHNESS
 from bnp_ecology.results.formatting import number
-from bnp_ecology.results.goodness import LEVEL, misfits
+from bnp_ecology.results.goodness import LEVEL, misfits, on_chance
 
 _NAMES = {"median": "the median", "lower": "the lower limit", "upper": "the upper limit"}
 _MOST_GROUPS_NAMED = 6
 _CANNOT_CHOOSE = "A score of those caught cannot say which form is right about those never caught."
+_MOST_NAMED = 5
 _NAMED_TESTS = ["3.SR", "2.CT"]
 # The checks that unequal detection fails. Alone, they would lay the blame on it whatever else was found.
 _SYMPTOMS = {
@@ -57,7 +60,7 @@ def headline(findings: Findings) -> str:
     specification = findings.specification
     name, formulas = specification.process.headline, list(formulas_of(specification).values())
     is_mean = name in specification.predictors or findings.main.posterior.dataset[name].ndim > 2
-    subject = "mean " * is_mean + specification.process.quantity
+    subject = "mean " * (is_mean and not findings.has_species) + specification.process.quantity
     return f"With {listed(formulas)}, {subject}" if formulas else subject[0].upper() + subject[1:]
 
 
@@ -95,6 +98,7 @@ def on_detection(findings: Findings) -> str:
     limits = np.quantile((p * weights).sum(axis=1), [0.5, 0.025, 0.975])
     subject = "Mean detection" if findings.detection_varies else "Detection"
     where = ", at average covariates," * ("p" in specification.predictors)
+    subject += " of a typical species" * findings.has_species
     return f"{subject} on one occasion{where} is {_with_interval(*limits)}."
 
 
@@ -144,6 +148,18 @@ def on_what_serves_to_compare(findings: Findings) -> str:
         ""
         if findings.has_headline
         else f"{subject} is not identified, and serves here only to compare the fits."
+    )
+
+
+def on_richness(findings: Findings) -> str:
+    if not (findings.has_species and findings.has_headline):
+        return ""
+    sites = findings.estimates[findings.estimates["parameter"] == RICHNESS].dropna(subset="mean")
+    if sites.empty:
+        return ""
+    return (
+        f"On average {sites['seen'].mean():.1f} of the listed species were seen at a site, "
+        f"and an estimated {sites['mean'].mean():.1f} were there."
     )
 
 
@@ -223,6 +239,18 @@ def _on_fit(findings: Findings) -> Judgement:
     if _fails(findings.cjs_tests):
         return Judgement(question, False, f"{answer} But a test of the data fails: see the next question.")
     return Judgement(question, True, answer)
+
+
+def _on_species(checks: pd.DataFrame) -> Judgement:
+    question, failed = "Does it fit each species?", misfits(checks).sort_values("p_value").index
+    if not (checked := checks["conclusive"].sum()):
+        return Judgement(question, False, "Not known: the detections, or the draws, are too few to tell.")
+    if failed.empty:
+        return Judgement(question, True, f"No check found a misfit in the {checked} that could be checked.")
+    is_chance = binom.sf(len(failed) - 1, checked, LEVEL) >= LEVEL
+    names = list(failed[:_MOST_NAMED]) + [f"{len(failed) - _MOST_NAMED} more"] * (len(failed) > _MOST_NAMED)
+    verdict = "So this could be chance." if is_chance else "That is more than chance explains."
+    return Judgement(question, False, f"Not {listed(names)}. {on_chance(checks)} {verdict}")
 
 
 def _fails(tests: pd.DataFrame | None) -> bool:
@@ -326,7 +354,8 @@ def _on_choice_of_model(findings: Findings, contest: pd.DataFrame) -> Judgement 
     if len(similar) == 1:
         among = f"Under the one other model that the data support ({similar.index[0]})"
     question = f"Does the choice of model matter for {findings.specification.process.quantity}?"
-    if not findings.is_count and any(formulas_of(findings.models[name]) for name in similar.index):
+    needs_no_mean = findings.is_count or findings.has_species
+    if not needs_no_mean and any(formulas_of(findings.models[name]) for name in similar.index):
         question = question.replace(" for ", " for mean ", 1)
     return _robustness(question, findings, similar, among)
 
@@ -356,6 +385,8 @@ def judgements(findings: Findings) -> list[Judgement]:
     found: list[Judgement | None] = [_on_computation(findings)]
     found += [Judgement("Can the data separate the parameters?", False, text) for text in findings.confounded]
     found.append(_on_fit(findings))
+    if findings.species_checks is not None:
+        found.append(_on_species(findings.species_checks))
     if findings.cjs_tests is not None:
         found.append(_on_cjs_tests(findings.cjs_tests))
     found.append(_on_heterogeneity(findings))
