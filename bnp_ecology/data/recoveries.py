@@ -14,13 +14,13 @@ if TYPE_CHECKING:
 ALIVE, DEAD = 1, 2
 
 
-def _after(cells: np.ndarray) -> np.ndarray:
+def after(cells: np.ndarray) -> np.ndarray:
     """The cells after the first true one of each row."""
     return np.pad(np.logical_or.accumulate(cells, axis=1)[:, :-1], ((0, 0), (1, 0)))
 
 
 def after_death(y: np.ndarray) -> np.ndarray:
-    return _after(y == DEAD)
+    return after(y == DEAD)
 
 
 def check(data: "CaptureData") -> None:
@@ -28,7 +28,7 @@ def check(data: "CaptureData") -> None:
     dead, is_last = y == DEAD, np.arange(data.n_occasions) == data.n_occasions - 1
     faults = {
         "this animal's first record is of its death. Give the occasion on which it was marked alive, "
-        "or remove the row.": dead & ~_after(y > 0),
+        "or remove the row.": dead & ~after(y > 0),
         "this animal has a record after it was found dead. Correct one of the two; after a death, write 0.": (
             y > 0
         )
@@ -46,13 +46,13 @@ def check(data: "CaptureData") -> None:
 
 def _doubts_on_blanks(data: "CaptureData") -> list[str]:
     y = data.histories[data.counts > 0]
-    blank = (y == NO_SURVEY) & _after(y > 0) & ~after_death(y) & ~data.lost[data.counts > 0, None]
+    blank = (y == NO_SURVEY) & after(y > 0) & ~after_death(y) & ~data.lost[data.counts > 0, None]
     only_deaths = (y == DEAD).any(axis=0) & blank.any(axis=0) & ~((y == 0) | (y == ALIVE)).any(axis=0)
     return [
         f"Occasion {data.occasions[occasion]} has recoveries, and is blank for every other animal. A blank "
         "means that a death would not have been reported either, so the estimates will be biased. Write 0; "
         "and if nobody looked for the living, fix p at 0 there, or for the last occasion give "
-        "ends_with_recoveries=True."
+        f"{option('ends_with_recoveries', True)}."
         for occasion in np.flatnonzero(only_deaths)[:1]
     ]
 

@@ -15,13 +15,13 @@ from bnp_ecology.io.mark_statements import Statements, starts_with_statement, wi
 from bnp_ecology.io.names import Family
 from bnp_ecology.io.options import ReadOptions, as_list
 from bnp_ecology.io.parsed import Parsed
+from bnp_ecology.io.recovery_matrices import as_records, has_matrices
 from bnp_ecology.io.table import Table
 from bnp_ecology.io.text import MAX_LINE_BYTES, Text
 from bnp_ecology.io.wide import read_wide
 
 _COMMENT = re.compile(rb"/\*.*?\*/", re.DOTALL)
 _OTHER_TYPES = {
-    b"recovery matrix": "dead-recovery matrices",
     b"known fate": "known-fate summaries",
     b"nest survival": "nest-survival records",
 }
@@ -32,6 +32,7 @@ def looks_like_mark(text: Text) -> bool:
     return (
         start.startswith(b"/*")
         or starts_with_statement(start)
+        or start.lower().startswith(b"recovery matrix")
         or re.match(rb"[0-9A-Za-z.]{2,}([ \t]+[-0-9.eE]+)+[ \t]*;\s*\n", start) is not None
     )
 
@@ -61,7 +62,7 @@ def _split_records(content: bytes, row_name: Callable[[int], str]) -> list[pa.Ch
         if words in content[:1000].lower():
             raise DataError(
                 f"this seems to be a MARK file of {kind}, which these models cannot fit. "
-                "They take live-encounter or detection histories."
+                "They take live-encounter, live-dead or detection histories."
             )
     body = single_spaced(content.replace(b";\n", b";").translate(bytes.maketrans(b'\n;"', b" \n'")))
     records, _, unfinished = body.rpartition(b"\n")
@@ -114,7 +115,15 @@ def read_mark(text: Text, kind: str, options: ReadOptions) -> Parsed:
     content = _without_comments(text, keep_lines=False)
     stated = Statements.found_in(content)
     stated.add_comments(_COMMENT.findall(text.content[:MAX_LINE_BYTES].rpartition(b"*/")[0] + b"*/"))
-    columns = _split_records(without_statements(content), row_name)
+    records = without_statements(content)
+    if has_matrices(records):
+        if options.format != "ldld":
+            raise DataError(
+                "this seems to be a MARK file of dead-recovery matrices. Fit it with live_dead_model "
+                f"(bnp-ecology ... live-dead), read with {option('format', 'ldld')}."
+            )
+        records, stated.groups = as_records(without_statements(_without_comments(text, keep_lines=True)))
+    columns = _split_records(records, row_name)
     raw = Table(
         [""] * len(columns),
         [column.to_pandas() for column in columns],

@@ -98,9 +98,12 @@ class Statements:
 
     def _check_number(self, occasions: int, remedy: str) -> None:
         if self.intervals is not None and len(self.intervals) != occasions - 1:
+            pairs = f" If the histories are live-dead pairs, give {option('format', 'ldld')}."
             raise DataError(
                 f"'time interval' lists {len(self.intervals)} intervals, but {occasions} occasions have "
                 f"{occasions - 1} between them. Correct it, or give {option(remedy)}."
+                + pairs
+                * (remedy == "intervals" and 2 * len(self.intervals) == occasions)
             )
 
     def _add_intervals(self, parsed: Parsed, options: ReadOptions) -> None:

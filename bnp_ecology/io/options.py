@@ -18,7 +18,7 @@ def _option(description: str, only: str = "") -> Any:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    format: str | None = _option("wide, long, inp, pao, or counts for animals by times caught")
+    format: str | None = _option("wide, long, inp, pao, ldld for live-dead pairs, or counts by times caught")
     encoding: str | None = _option("the text encoding, such as utf-8 or cp1250")
     separator: str | None = _option("what separates the columns: a character, 'tab' or 'space'")
     decimal: str | None = _option("the decimal mark: '.' or ','")
@@ -46,6 +46,9 @@ class ReadOptions:
         "the codes of a detection that may be false, or of a capture in an unknown state"
     )
     dead: Any = _option("the codes of an animal found dead since the occasion before", "captures")
+    ends_with_recoveries: bool | str | None = _option(
+        "yes if nobody looked for the living on the last occasion", "captures"
+    )
     recoveries: str | None = _option("'ignore' takes animals found dead as never seen again", "captures")
     species: Columns = _option(
         "the column that names the species, or those that are one each, such as Wren:Robin; or 'none'",
@@ -75,7 +78,7 @@ class ReadOptions:
                 raise TypeError(f"read_{kind} has no option {name!r}. It has: {', '.join(known)}.")
         options = cls(**given)
         for name, choices in (
-            ("format", ("wide", "long", "inp", "pao", *["counts"] * (kind == "captures"))),
+            ("format", ("wide", "long", "inp", "pao", *["ldld", "counts"] * (kind == "captures"))),
             ("decimal", (".", ",")),
             ("repeats", ("number",)),
             ("recoveries", ("ignore",)),
@@ -96,12 +99,18 @@ class ReadOptions:
         given = self.intervals
         return given.replace(",", " ").split() if isinstance(given, str) else np.ravel(given).tolist()
 
+    def yes_or_no(self, name: str) -> bool | None:
+        answers, given = (
+            {"none": None, "true": True, "yes": True, "false": False, "no": False},
+            getattr(self, name),
+        )
+        if str(given).lower() not in answers:
+            raise DataError(f"{name} must be yes or no, not {given!r}.")
+        return answers[str(given).lower()]
+
     @property
     def has_header(self) -> bool | None:
-        answers = {"none": None, "true": True, "yes": True, "false": False, "no": False}
-        if str(self.header).lower() not in answers:
-            raise DataError(f"header must be yes or no, not {self.header!r}.")
-        return answers[str(self.header).lower()]
+        return self.yes_or_no("header")
 
 
 def as_list(value: Any) -> list[str]:

@@ -45,6 +45,8 @@ class Parsed:
     species: pd.Categorical | None = None  # of each row of a community, whose ids are then its sites
     is_listed: np.ndarray | None = None  # the cells that had a row in a long table of species
     is_encoded: bool = False  # whether the option ``detected`` has been applied
+    in_strings: bool = False  # whether each history was written as one word
+    half_known: np.ndarray | None = None  # of live-dead pairs: the cells made of a dot and a 0
 
     def note_equal_spacing(self, occasions: str, options: ReadOptions, seasons: int = 0) -> None:
         if options.intervals is None:
@@ -79,6 +81,7 @@ class Parsed:
             detected=options.detected,
             uncertain=options.uncertain,
             dead=options.dead,
+            ends_with_recoveries=bool(options.yes_or_no("ends_with_recoveries")),
             **timing,
         )
         return data.without_recoveries() if options.recoveries else data

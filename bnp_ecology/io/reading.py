@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 
 from bnp_ecology.data import CaptureData, OccupancyData
 from bnp_ecology.errors import DataError, DataWarning, Guess, option, warn
-from bnp_ecology.io import communities
+from bnp_ecology.io import communities, live_dead_pairs
 from bnp_ecology.io.delimited import read_delimited
 from bnp_ecology.io.esurge import as_plain_table
 from bnp_ecology.io.frequencies import has_frequencies, read_frequencies
@@ -58,6 +59,8 @@ def _read(source: Source, kind: str, given: dict[str, Any]) -> Any:
     options = ReadOptions.checked(kind, given)
     name = "the DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
     try:
+        if options.format == "ldld":
+            live_dead_pairs.check_options(options)
         data = _as_data(_opened(source, kind, options), kind, options)
     except DataError as error:
         raise DataError(f"{name}: {error}") from None
@@ -70,10 +73,20 @@ def _read(source: Source, kind: str, given: dict[str, Any]) -> Any:
     return data
 
 
+def _as_captures(parsed: Parsed, options: ReadOptions) -> CaptureData:
+    if options.format == "ldld":
+        live_dead_pairs.check_dots(parsed)
+        return parsed.as_captures(replace(options, dead=[2], ends_with_recoveries=True))
+    data = parsed.as_captures(options)
+    if parsed.in_strings and options.dead is None:
+        data._store(_reading_notes=(*data._reading_notes, *live_dead_pairs.suspicion(data)))
+    return data
+
+
 def _as_data(content: Table | Parsed, kind: str, options: ReadOptions) -> CaptureData | OccupancyData:
     if kind == "captures":
         parsed = _read_table(kind, content, options) if isinstance(content, Table) else content
-        return parsed.as_captures(options)
+        return _as_captures(parsed, options)
     if isinstance(content, Table):
         return communities.read_sites(content, options, partial(_read_table, kind))
     if asked := communities.asked_for(options):
@@ -89,12 +102,14 @@ def _opened(source: Source, kind: str, options: ReadOptions) -> Table | Parsed:
         if file.peek(4).startswith(b"PK\x03\x04"):
             return _chosen_sheet(read_sheets(file, options), kind, options)
         text = read_text(file, options.encoding)
-    named = options.format or path.suffix.lower().removeprefix(".")
-    if options.format in (None, "wide") and (headed := as_plain_table(text)):
+    # Pairs may come in any kind of file.
+    stated = None if options.format == "ldld" else options.format
+    named = stated or path.suffix.lower().removeprefix(".")
+    if stated in (None, "wide") and (headed := as_plain_table(text)):
         return read_delimited(headed, options)
     if named == "pao":
         return read_presence(text, kind, options)
-    if named == "inp" or (options.format is None and looks_like_mark(text)):
+    if named == "inp" or (stated is None and looks_like_mark(text)):
         return read_mark(text, kind, options)
     return read_delimited(text, options)
 

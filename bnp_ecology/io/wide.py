@@ -10,7 +10,7 @@ import pandas as pd
 from bnp_ecology.data.codes import canonical
 from bnp_ecology.data.seasons import visits_by_season
 from bnp_ecology.errors import DataError, Guess, option, plural
-from bnp_ecology.io import cells, names
+from bnp_ecology.io import cells, live_dead_pairs, names
 from bnp_ecology.io.covariates import read_covariate, read_stacked
 from bnp_ecology.io.history_columns import in_time_order
 from bnp_ecology.io.ids import joined_ids, note_similar_ids
@@ -66,7 +66,11 @@ def read_wide(table: Table, history: Family, kind: str, options: ReadOptions) ->
                 split_histories(table.columns[positions[0]], options.whole_number("occasions")),
                 place,
                 table.notes,
+                in_strings=True,
             )
+    if options.format == "ldld":
+        parsed = live_dead_pairs.as_occasions(parsed)
+    if in_strings or options.format == "ldld":
         history = history._replace(suffixes=[str(number + 1) for number in range(len(parsed.columns))])
     taken = _read_roles(table, parsed, list(positions), kind, options)
     _check_for_second_header(table, parsed)
