@@ -123,7 +123,7 @@ class HiddenChain(ABC):
             return y
         later = xp.cumsum((y > 0).astype("int64"), axis=1) - (y > 0) > 0
         _, _, emission, first = self.description
-        return xp.where(later, y, xp.where((y > 0) & bool(first), y + len(emission[0]) - 1, -1))
+        return xp.where(later, y, xp.where((y > 0) & np.array(bool(first)), y + len(emission[0]) - 1, -1))
 
     def _at(self, entries: Callable[[Parameter], Sequence[Term]], p: Term) -> SimpleNamespace:
         values = {
