@@ -19,6 +19,8 @@ class Study(NamedTuple):
     units: int
     occasions: int
     truth: dict[str, Any]
+    # Where what a fit estimates is itself drawn: as the simulator, but giving those values too.
+    with_truth: Callable[..., tuple[Histories, dict[str, float]]] | None = None
 
 
 def blank(units: int, occasions: int) -> np.ndarray:

@@ -27,6 +27,7 @@ from bnp_ecology.studies.journal import Journal, Row
 
 UNITS, OCCASIONS = 80, 6
 _RANKS, _BINS, _THINNING = 100, 10, 5
+_REPLICATES_CHECKED = 3
 
 
 def _covariates() -> dict[str, Any]:
@@ -36,10 +37,8 @@ def _covariates() -> dict[str, Any]:
         name: [f"{name}{level + 1}" for level in rng.permutation(UNITS) % levels]
         for name, levels in (("g", 8), ("h", 5))
     }
-    return {
-        "covariates": {"x": rng.normal(0.5, 1, UNITS)} | factors,
-        "visit_covariates": {"w": rng.normal(-0.3, 0.7, (UNITS, OCCASIONS))},
-    }
+    x, w = rng.normal(0.5, 1, UNITS), rng.normal(-0.3, 0.7, (UNITS, OCCASIONS))
+    return {"covariates": {"x": x, "z": rng.uniform(1, 4, UNITS)} | factors, "visit_covariates": {"w": w}}
 
 
 def _data(process: type[Process], y: np.ndarray | None = None) -> Histories:
@@ -50,13 +49,16 @@ def _data(process: type[Process], y: np.ndarray | None = None) -> Histories:
 
 
 def _monitored(posterior: Posterior) -> dict[str, np.ndarray]:
-    """The reported variables, a few random effects, mean detection, and the log-likelihood of them all."""
+    """The reported variables, a few random effects and places, mean detection, and the log-likelihood."""
     specification = posterior.specification
     names = [name for name in specification.reported if name in posterior.dataset]
     found = {name: chains.ravel() for name, chains in scalars(posterior.dataset, names).items()}
     for grouping in (g for predictor in specification.predictors.values() for g in predictor.groupings):
         ends = posterior.dataset[grouping.terms].isel({f"{grouping.name}_level": [0, -1]})
         found |= {name: chains.ravel() for name, chains in scalars(ends, grouping.terms).items()}
+    for smooth in (s for predictor in specification.predictors.values() for s in predictor.smooths):
+        at_ends = smooth.places.functions[[0, -1]] @ posterior.values[smooth.weights].T
+        found |= {f"{smooth.name}[{end}]": row for end, row in zip(("first", "last"), at_ends, strict=True)}
     total = np.zeros(posterior.size)
     for piece in posterior.pieces(specification.pool.examples):
         total[piece.draws] = piece.log_mixed @ specification.pool.counts
@@ -94,6 +96,22 @@ def _departures(specification: Specification, given: Iterable[str]) -> list[str]
     return found
 
 
+def _require_same_priors(drawn_from: Specification, y: np.ndarray, options: Mapping[str, Any]) -> None:
+    """A formula is centred and scaled over the cells that count, and the records may say which do."""
+    kind = type(drawn_from.process)
+    fitted = Specification(kind, _data(kind, y), drawn_from.form, **options)
+    for name, predictor in drawn_from.predictors.items():
+        pairs = (
+            (predictor.mean, fitted.predictors[name].mean),
+            (predictor.basis, fitted.predictors[name].basis),
+        )
+        if not all(one.shape == other.shape and np.allclose(one, other) for one, other in pairs):
+            raise DataError(
+                f"the formula for {name} cannot be calibrated for {kind.name}. The records decide over which "
+                "occasions it is centred, so the prior that gave a truth would not be the prior of its fit."
+            )
+
+
 def calibrate(
     process: str,
     forms: Sequence[Form] | Mapping[str, Form],
@@ -109,17 +127,17 @@ def calibrate(
     """Draws truths and data from each PyMC model's prior, fits them, and ranks each truth among 99 draws.
 
     ``formulas`` gives a formula by parameter, as in ``{"psi": "~ x + (1 + x | g)", "p": "~ w"}``. The
-    design has the covariate ``x`` by unit, ``w`` by unit and occasion, and the crossed factors ``g`` and
-    ``h``, with 8 and 5 levels. ``priors`` is as for a factory.
+    design has the covariates ``x`` and ``z`` by unit, ``w`` by unit and occasion, and the crossed factors
+    ``g`` and ``h``, with 8 and 5 levels. ``priors`` is as for a factory.
 
     The other arguments are those of :func:`run`. Give the result to :func:`summarise_calibration`.
     """
     kind = process_named(process)
     response = re.search(rf"\b({TRAP}|{CAUGHT_BEFORE})\b", (formulas or {}).get("p") or "")
-    if response and kind.conditions_on_being_seen:
+    if response:
         raise DataError(
             f"a formula with {response[0]} cannot be calibrated. That term is centred and scaled by the "
-            "captures, so the prior that gave a truth would not be the prior of its fit."
+            "detections, so the prior that gave a truth would not be the prior of its fit."
         )
     tasks, options = {}, {"formulas": formulas, "priors": priors}
     for name, form in by_name(forms).items():
@@ -132,6 +150,8 @@ def calibrate(
             truth = {
                 variable.name: values[replicate] for variable, values in zip(variables, truths, strict=True)
             }
+            if specification.predictors and replicate < _REPLICATES_CHECKED:
+                _require_same_priors(specification, truth["y"], options)
             work = partial(_replicate, kind, form, options, truth, seed(replicate))
             tasks[" ".join([process, name, str(form), *departures, str(replicate)])] = Task(
                 {"process": process, "model": name, "replicate": replicate}, work

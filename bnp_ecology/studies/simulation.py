@@ -82,15 +82,20 @@ class Scenario:
             )
 
     def simulate(self, random_seed: Any = None) -> Histories:
-        rng = np.random.default_rng(random_seed)
+        return self._drawn(random_seed)[0]
+
+    def _drawn(self, random_seed: Any) -> tuple[Histories, dict[str, float]]:
+        """The data, and any truths that were drawn with them."""
+        rng, study = np.random.default_rng(random_seed), study_of(self.process)
         p, weights = self.p, self.weights
         if self.p_logit_sd:
             centres = rng.choice(np.atleast_1d(p), self.units, p=weights)
             p, weights = shifted(centres, rng.normal(0, self.p_logit_sd, self.units))[:, None], None
+            # In a community they are groups, one of which each species joins at each site.
+            p = p.ravel() if process_named(self.process).varies_by else p
+        draw = study.with_truth or (lambda *design, **truth: (study.simulator(*design, **truth), {}))
         try:
-            return study_of(self.process).simulator(
-                self.units, self.occasions, **self.truth, p=p, weights=weights, random_seed=rng
-            )
+            return draw(self.units, self.occasions, **self.truth, p=p, weights=weights, random_seed=rng)
         except TypeError as error:
             raise DataError(f"the truth of {self.name!r} does not suit its process: {error}.") from None
 
@@ -99,8 +104,8 @@ def _listed(numbers: Any) -> str:
     return "/".join(f"{number:.3g}" for number in np.atleast_1d(numbers))
 
 
-def _specification(scenario: Scenario, form: Form, seed: Any) -> Specification:
-    kind, data = process_named(scenario.process), scenario.simulate(seed)
+def _specification(scenario: Scenario, form: Form, data: Histories) -> Specification:
+    kind = process_named(scenario.process)
     # A parameter that exists only with a formula, as emigration does, is fitted if the truth has it.
     optional = set(catalogue.entries()[scenario.process].formulas) - {
         parameter.name for parameter in kind.of(data).parameters
@@ -110,8 +115,10 @@ def _specification(scenario: Scenario, form: Form, seed: Any) -> Specification:
 
 
 def _replicate(scenario: Scenario, form: Form, seed: int, draws: int, parameter: str) -> Row:
-    specification = _specification(scenario, form, [seed, 0])
+    data, truths = scenario._drawn([seed, 0])
+    specification = _specification(scenario, form, data)
     fit, row = timed_fit(specification, draws, seed)
+    row |= {"truth": truths[parameter]} if parameter in truths else {}
     drawn = fit["posterior"][parameter].values
     estimate = np.quantile(drawn.reshape(*drawn.shape[:2], -1).mean(axis=2), [0.5, 0.025, 0.975])
     row |= dict(zip(_ESTIMATE, estimate.tolist(), strict=True))
@@ -139,6 +146,7 @@ def run(
 
     A row has the estimate of ``phi``, ``psi`` or ``N``, and a ``status``: ok, unconverged or failed. For
     ``psi`` and ``N`` it also has the bounded estimate at 2 and at 5, in columns such as ``bounded_2_median``.
+    In a community, a row's ``truth`` is the mean ``psi`` of the species that were drawn for it.
 
     Parameters
     ----------

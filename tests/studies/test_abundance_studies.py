@@ -55,7 +55,7 @@ def test_the_truth_is_all_the_animals_simulated(thread):
 @pytest.mark.parametrize("away", [{}, {"emigration": 0.2}])
 def test_emigration_is_fitted_if_it_is_simulated(away):
     scenario = be.studies.Scenario("jolly-seber", 100, 6, {"phi": 0.7, "seasons": 3} | away, 0.5)
-    assert _specification(scenario, H, 1).process.emigrates == bool(away)
+    assert _specification(scenario, H, scenario.simulate(1)).process.emigrates == bool(away)
 
 
 def test_one_huge_estimate_does_not_decide_the_summary():

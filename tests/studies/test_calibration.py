@@ -1,11 +1,13 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pymc as pm
+import pytest
 
 import bnp_ecology as be
 from bnp_ecology.cli import main
 
-QUIETLY = {"executor": 1, "progressbar": False}
+QUIETLY = {"executor": ThreadPoolExecutor(1), "progressbar": False}
 
 
 def test_formulas_and_priors_are_calibrated_apart_in_one_journal(tmp_path):
@@ -29,3 +31,17 @@ def test_formulas_and_priors_are_calibrated_apart_in_one_journal(tmp_path):
 def test_a_formula_for_another_process_is_refused(tmp_path, capsys):
     assert main(["calibrate", "cjs", "--psi", "~ x", "--out", str(tmp_path)]) == 2
     assert "takes formulas for phi, p, not psi" in capsys.readouterr().err
+
+
+def test_a_gaussian_process_is_followed_at_two_places():
+    rows = be.studies.calibrate("occupancy", [be.Homogeneous()], 1, formulas={"psi": "~ gp(z)"}, **QUIETLY)
+    assert {"psi_gp_sd", "psi_gp_range", "psi_gp[first]", "psi_gp[last]"} <= set(rows["ranks"].iloc[0])
+
+
+@pytest.mark.parametrize(
+    ("process", "formula", "cause"),
+    [("cjs", "~ trap", "trap cannot be calibrated"), ("live-dead", "~ w", "The records decide")],
+)
+def test_a_prior_that_depends_on_the_records_is_refused(process, formula, cause):
+    with pytest.raises(be.DataError, match=cause):
+        be.studies.calibrate(process, [be.Homogeneous()], 3, formulas={"p": formula}, **QUIETLY)

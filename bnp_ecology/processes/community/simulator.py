@@ -12,6 +12,8 @@ from bnp_ecology.numerics.arrays import shifted
 from bnp_ecology.processes.community.process import CommunityProcess
 from bnp_ecology.processes.simulating import Study, blank, probabilities, shares_of_groups, simulate
 
+_SPECIES, _PSI_SD, _P_SD = 12, 1.0, 0.5
+
 
 def simulate_community(
     sites: int,
@@ -19,9 +21,9 @@ def simulate_community(
     *,
     psi: Any,
     p: Any,
-    species: int = 12,
-    psi_sd: float = 1.0,
-    p_sd: float = 0.5,
+    species: int = _SPECIES,
+    psi_sd: float = _PSI_SD,
+    p_sd: float = _P_SD,
     weights: Sequence[float] | None = None,
     random_seed: Any = None,
 ) -> OccupancyData:
@@ -42,6 +44,21 @@ def simulate_community(
     >>> len(be.simulate_community(50, 3, psi=0.4, p=0.5, species=8, random_seed=1).species)
     8
     """
+    return _with_truth(sites, visits, psi, p, species, psi_sd, p_sd, weights, random_seed)[0]
+
+
+def _with_truth(
+    sites: int,
+    visits: int,
+    psi: Any,
+    p: Any,
+    species: int = _SPECIES,
+    psi_sd: float = _PSI_SD,
+    p_sd: float = _P_SD,
+    weights: Sequence[float] | None = None,
+    random_seed: Any = None,
+) -> tuple[OccupancyData, dict[str, float]]:
+    """A fit's ``psi`` is the mean over the species that were drawn, and not that of a typical one."""
     if not (isinstance(species, int | np.integer) and species > 1 and min(psi_sd, p_sd) >= 0):
         raise DataError(
             f"species must be at least 2, and the SDs not negative, not {species}, {psi_sd}, {p_sd}."
@@ -56,7 +73,8 @@ def simulate_community(
         CommunityProcess(), template, [occupancy.reshape(-1, 1)], detection.reshape(-1, 1), None, rng
     )
     names = [f"species {number + 1}" for number in range(species)]
-    return OccupancyData(y, species=np.repeat(names, sites), ids=np.tile(np.arange(1, sites + 1), species))
+    data = OccupancyData(y, species=np.repeat(names, sites), ids=np.tile(np.arange(1, sites + 1), species))
+    return data, {"psi": float(occupancy.mean())}
 
 
-STUDY = Study(simulate_community, 150, 4, {"psi": 0.5})
+STUDY = Study(simulate_community, 150, 4, {"psi": 0.5}, _with_truth)

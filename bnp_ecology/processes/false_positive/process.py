@@ -40,6 +40,11 @@ class FalsePositiveProcess(Process):
         data._require_design(several=False, extra_code="uncertain")
         return cls(data.n_occasions)
 
+    @classmethod
+    def calibration_template(cls, unit: np.ndarray, occasion: np.ndarray) -> np.ndarray:
+        """A model needs some certain detections, though nothing is conditional on them."""
+        return np.where(super().calibration_template(unit, occasion) == NO_SURVEY, NO_SURVEY, _CERTAIN)
+
     def check_can_be_fitted(self, data: OccupancyData) -> None:
         if not (data.histories[data.counts > 0] == _CERTAIN).any():
             raise DataError(
