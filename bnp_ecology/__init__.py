@@ -1,4 +1,4 @@
-"""Survival and occupancy when detection differs between animals or sites."""
+"""Survival, occupancy, abundance and species richness when detection differs between animals or sites."""
 
 import sys
 from importlib import import_module

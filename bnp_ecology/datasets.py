@@ -22,7 +22,14 @@ _CHECKSUMS = {
 
 
 def wolf_capture_recapture() -> CaptureData:
-    """87 wolves over 8 occasions (Cubaynes and others 2010)."""
+    """87 wolves over 8 occasions (Cubaynes and others 2010).
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> be.datasets.wolf_capture_recapture().y.shape
+    (87, 8)
+    """
     return read_captures(_locate("capture_recapture_data.txt"))
 
 
@@ -31,6 +38,12 @@ def wolf_occupancy(uncertain: bool = False) -> OccupancyData:
 
     Ambiguous and unambiguous detections both count, as in the paper. ``uncertain=True`` keeps the 250
     unambiguous and the 54 ambiguous ones apart, for ``false_positive_model``.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> be.datasets.wolf_occupancy().y.shape
+    (3211, 4)
     """
     codes = {"detected": [1], "uncertain": [2]} if uncertain else {"detected": [1, 2]}
     return read_occupancy(_locate("occupancy_data.txt"), **codes)

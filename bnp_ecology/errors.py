@@ -6,7 +6,17 @@ from pathlib import Path
 
 
 class DataError(ValueError):
-    """The input cannot be used. The message gives the place, the cause and the remedy."""
+    """The input cannot be used. The message gives the place, the cause and the remedy.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> try:
+    ...     be.CaptureData(["110", "10"])
+    ... except be.DataError as error:
+    ...     print(isinstance(error, ValueError))
+    True
+    """
 
 
 class CellError(DataError):
@@ -22,7 +32,16 @@ class CellError(DataError):
 
 
 class DataWarning(UserWarning):
-    """The input was used, but may not mean what it was taken to mean."""
+    """The input was used, but may not mean what it was taken to mean.
+
+    Examples
+    --------
+    >>> import warnings, bnp_ecology as be
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     birds = be.CaptureData(["110", "101"]).relabelled([2001, 2002, 2005])  # uneven, with no intervals
+    >>> be.DataWarning in [warning.category for warning in caught]
+    True
+    """
 
 
 class Guess(str):
@@ -30,11 +49,31 @@ class Guess(str):
 
 
 class ConvergenceWarning(UserWarning):
-    """The draws may not represent the posterior."""
+    """The draws may not represent the posterior.
+
+    Examples
+    --------
+    >>> import warnings, bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     fit = be.fit(be.occupancy_homogeneous(sites), draws=20, random_seed=1, progressbar=False)
+    >>> be.ConvergenceWarning in [warning.category for warning in caught]
+    True
+    """
 
 
 class IdentifiabilityWarning(UserWarning):
-    """The draws are right, but the prior and not the data decides part of the answer."""
+    """The draws are right, but the prior and not the data decides part of the answer.
+
+    Examples
+    --------
+    >>> import warnings, bnp_ecology as be
+    >>> birds = be.simulate_captures(200, 5, phi=0.7, p=0.6, random_seed=1)
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     model = be.cjs_homogeneous(birds, phi="~ time", p="~ time")  # the last phi and p are confounded
+    >>> be.IdentifiabilityWarning in [warning.category for warning in caught]
+    True
+    """
 
 
 def warn(messages: Iterable[str], category: type[Warning]) -> None:

@@ -36,7 +36,10 @@ class CaptureData(Histories):
 
     Labelled arguments (pandas or xarray) are paired with ``y``, ``ids`` and ``occasions`` by label, and
     refused if the labels differ or repeat. Lists, arrays and a default index are paired by position.
-    Dates become days since 1970-01-01, and durations days. docs/api.md has the rules in full.
+    Dates become days since 1970-01-01, and durations days. docs/arrays.md has the rules in full.
+
+    ``from_counts`` makes the data from a tally, and ``with_covariates``, ``relabelled`` and ``subset`` give
+    changed copies. So does ``without_recoveries``.
 
     Parameters
     ----------
@@ -75,6 +78,13 @@ class CaptureData(Histories):
     drop_missing : list of str, optional
         Covariates that may lack values. A visit without one is taken as not surveyed, and a row without
         one is left out; ``notes`` counts them. Refused if what is missing depends on what was seen.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> birds = be.CaptureData(["110", "101", "011"], counts=[5, 2, 3], covariates={"sex": ["F", "M", "F"]})
+    >>> birds.n_units, birds.n_occasions, birds.subset(sex="F").n_units
+    (10, 3, 8)
     """
 
     unit_noun = "animal"

@@ -24,7 +24,10 @@ class OccupancyData(Histories):
 
     Labelled arguments (pandas or xarray) are paired with ``y``, ``ids`` and ``occasions`` by label, and
     refused if the labels differ or repeat. Lists, arrays and a default index are paired by position.
-    Dates become days since 1970-01-01, and durations days. docs/api.md has the rules in full.
+    Dates become days since 1970-01-01, and durations days. docs/arrays.md has the rules in full.
+
+    ``from_counts`` makes the data from a tally, and ``with_covariates``, ``relabelled`` and ``subset`` give
+    changed copies.
 
     Parameters
     ----------
@@ -56,6 +59,13 @@ class OccupancyData(Histories):
     drop_missing : list of str, optional
         Covariates that may lack values. A visit without one is taken as not surveyed, and a row without
         one is left out; ``notes`` counts them. Refused if what is missing depends on what was seen.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData([[0, 1, 0], [0, 0, float("nan")]], ids=["marsh", "wood"])
+    >>> sites.histories.tolist()
+    [[0, 1, 0], [0, 0, -1]]
     """
 
     unit_noun = "site"

@@ -51,6 +51,14 @@ class BetaMixture(Quadrature):
 
     ``p_correlation`` is 1 / (a + b + 1), the correlation between two looks at one unit: 0 is homogeneous.
     ``nodes`` is the size of the quadrature, by default chosen from the number of occasions.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> model = be.occupancy_model(sites, be.BetaMixture())
+    >>> [variable.name for variable in model.free_RVs]
+    ['psi', 'p', 'p_correlation']
     """
 
     name = "beta"

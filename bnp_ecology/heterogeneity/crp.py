@@ -46,6 +46,15 @@ class CRP:
     Which label a group gets is random. PyMC samples them with :class:`Algorithm8`.
 
     Give the number of units as ``shape``, or in a model as ``dims``.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be, pymc as pm
+    >>> with pm.Model():
+    ...     group = be.CRP("group", pm.Gamma("alpha", 1, 1), max_groups=20, shape=50)
+    ...     p_of_each_unit = pm.Uniform("p", shape=20)[group]
+    >>> p_of_each_unit.ndim
+    1
     """
 
     def __new__(cls, name: str, alpha: Any, *, max_groups: int, shape: Any = None, dims: Any = None) -> Any:

@@ -30,6 +30,14 @@ class DirichletProcess(Form):
     Both methods have the same posterior: ``"stick_breaking"`` sums the labels out, and ``"crp"`` keeps them.
     ``max_groups`` is the number of sticks, or the cap on groups. By default it is chosen from the numbers of
     units and occasions and the prior of ``alpha``, and a fit warns if it was too small.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> model = be.occupancy_model(sites, be.DirichletProcess(max_groups=30))
+    >>> len(model.coords["group"])
+    30
     """
 
     name = "dp"

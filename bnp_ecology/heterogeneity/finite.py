@@ -25,6 +25,14 @@ class FiniteMixture(Form):
     """``k`` groups, ordered by their detection probability ``p``.
 
     The weights are all 1/k, as in the paper, or with ``weights="estimated"`` have a Dirichlet(1) prior.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> model = be.occupancy_model(sites, be.FiniteMixture(2, weights="estimated"))
+    >>> [variable.name for variable in model.free_RVs]
+    ['psi', 'p', 'weights']
     """
 
     name = "finite"

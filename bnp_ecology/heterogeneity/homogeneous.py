@@ -18,7 +18,16 @@ def _place(theta: np.ndarray, log_odds: np.ndarray, mass: np.ndarray) -> None:
 
 @dataclass(frozen=True)
 class Homogeneous(Form):
-    """Every unit has the same detection probability ``p``."""
+    """Every unit has the same detection probability ``p``.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> model = be.occupancy_model(sites, be.Homogeneous())
+    >>> [variable.name for variable in model.free_RVs]
+    ['psi', 'p']
+    """
 
     name = "homogeneous"
     description = "All {units} shared one detection probability."

@@ -48,6 +48,14 @@ class LogitNormal(Quadrature):
     """Each unit's detection has the median ``p``, and normal log-odds with standard deviation ``p_logit_sd``.
 
     ``nodes`` is the size of the quadrature, by default chosen from the number of occasions.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> model = be.occupancy_model(sites, be.LogitNormal())
+    >>> [variable.name for variable in model.free_RVs]
+    ['psi', 'p', 'p_logit_sd']
     """
 
     name = "logit-normal"

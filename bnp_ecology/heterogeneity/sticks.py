@@ -21,6 +21,14 @@ def stick_breaking(name: str, alpha: Any, sticks: int, *, dims: str | None = Non
 
     The last of the ``sticks`` weights holds the remainder. The free variable is ``{name}_uniform``,
     which is independent of ``alpha``: stick ``j`` leaves the share ``uniform[j] ** (1 / alpha)``.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be, pymc as pm
+    >>> with pm.Model() as model:
+    ...     weights = be.stick_breaking("weights", pm.Gamma("alpha", 1, 1), 20)
+    >>> [variable.name for variable in model.free_RVs]
+    ['alpha', 'weights_uniform']
     """
     if sticks < 2:
         raise DataError(f"stick_breaking needs at least 2 sticks, not {sticks}.")

@@ -35,6 +35,14 @@ def read_captures(source: Source, **options: Any) -> CaptureData:
 
     An ordinary file needs no options, and the result's ``notes`` say what was guessed. Where two readings
     are possible, a ``DataError`` names the option that settles it. docs/input.md lists them all.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be, pandas as pd
+    >>> pd.DataFrame({"ch": ["110", "011"], "sex": ["F", "M"]}).to_csv("birds.csv", index=False)
+    >>> birds = be.read_captures("birds.csv")
+    >>> birds.n_occasions, list(birds.covariates)
+    (3, ['sex'])
     """
     return _read(source, "captures", options)
 
@@ -43,6 +51,14 @@ def read_occupancy(source: Source, **options: Any) -> OccupancyData:
     """Reads detection histories from a file or a DataFrame, as :func:`read_captures` does.
 
     A table of several species gives a community: see ``species``, ``traits`` and ``visits`` in docs/input.md.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be, pandas as pd
+    >>> table = pd.DataFrame({"site": ["a", "b"], "y1": [0, 1], "y2": [0, 1], "height": [120, 340]})
+    >>> sites = be.read_occupancy(table)
+    >>> sites.histories.tolist(), list(sites.covariates)
+    ([[0, 0], [1, 1]], ['height'])
     """
     return _read(source, "occupancy", options)
 

@@ -32,7 +32,8 @@ class Process:
 
     A unit has a hidden state, which gives a code on each occasion and may change between seasons. The three
     methods give the chances by plain arithmetic on ``at``, which has each parameter by name, the unit's
-    detection as ``at.p``, and for animals the time to the next season as ``at.interval``.
+    detection as ``at.p``, and for animals the time to the next season as ``at.interval``. They are
+    ``initial``, ``transition`` and ``emission``. The class then has ``model`` and ``simulate``.
 
     Attributes
     ----------

@@ -16,7 +16,15 @@ _NO_BOUND = 250
 
 
 def bounded_estimate(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
-    """``psi`` or ``N`` against the most units that one seen unit may stand for, and with no bound."""
+    """``psi`` or ``N`` against the most units that one seen unit may stand for, and with no bound.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> be.plots.bounded_estimate(fit).figure.savefig("bounded.png")
+    """
     return draw_bounded_estimate(Posterior.of(fit, model), ax)
 
 

@@ -15,7 +15,15 @@ _REPLICATES = 400
 
 
 def predictive_check(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
-    """How many units were detected once, twice and so on, beside the 95% range that the model predicts."""
+    """How many units were detected once, twice and so on, beside the 95% range that the model predicts.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> be.plots.predictive_check(fit).figure.savefig("check.png")
+    """
     return draw_predictive_check(Posterior.of(fit, model), ax)
 
 

@@ -38,13 +38,30 @@ def _intervals(table: pd.DataFrame, ax: Axes | None, right: Sequence[str] = ()) 
 
 
 def estimates(fits: Mapping[str, xr.DataTree] | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """``phi``, ``psi`` or ``N`` under each model, from fits by name or from the table of ``compare``."""
+    """``phi``, ``psi`` or ``N`` under each model, from fits by name or from the table of ``compare``.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> birds = be.simulate_captures(200, 5, phi=0.7, p=0.6, random_seed=1)
+    >>> models = {p: be.cjs_homogeneous(birds, p=p) for p in ("~ 1", "~ time")}
+    >>> fits = {name: be.fit(model, random_seed=1, progressbar=False) for name, model in models.items()}
+    >>> be.plots.estimates(fits).figure.savefig("survival.png")
+    """
     table = fits if isinstance(fits, pd.DataFrame) else compare(fits)
     return _intervals(table, ax, [f"{delta:.1f}" for delta in table["delta"]])
 
 
 def sensitivity(fit: xr.DataTree | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """``phi``, ``psi`` or ``N`` under other priors, from a fit or from the table of ``sensitivity``."""
+    """``phi``, ``psi`` or ``N`` under other priors, from a fit or from the table of ``sensitivity``.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> be.plots.sensitivity(fit).figure.savefig("priors.png")
+    """
     table = fit if isinstance(fit, pd.DataFrame) else refitting.sensitivity(fit)
     ax = _intervals(table, ax)
     ax.axvspan(table["lower"].iloc[0], table["upper"].iloc[0], color=style.GREY, alpha=0.12, linewidth=0)

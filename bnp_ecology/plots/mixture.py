@@ -15,7 +15,15 @@ _POINTS = 2000
 
 
 def n_groups(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
-    """The posterior of the number of groups of a Dirichlet process."""
+    """The posterior of the number of groups of a Dirichlet process.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_model(sites), random_seed=1, progressbar=False)
+    >>> be.plots.n_groups(fit).figure.savefig("groups.png")
+    """
     return draw_n_groups(Posterior.of(fit, model), ax)
 
 
@@ -29,7 +37,15 @@ def draw_n_groups(posterior: Posterior, ax: Axes | None) -> Axes:
 
 
 def detection(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
-    """The share of units whose detection is at most each value, with its 95% band."""
+    """The share of units whose detection is at most each value, with its 95% band.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_model(sites), random_seed=1, progressbar=False)
+    >>> be.plots.detection(fit).figure.savefig("detection.png")
+    """
     return draw_detection(Posterior.of(fit, model), ax)
 
 
@@ -55,7 +71,15 @@ def draw_detection(posterior: Posterior, ax: Axes | None) -> Axes:
 
 
 def ridge(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Model | None = None) -> Axes:
-    """Draws of ``psi``, ``phi`` or ``N`` against mean detection: the less is seen, the more is there."""
+    """Draws of ``psi``, ``phi`` or ``N`` against mean detection: the less is seen, the more is there.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> be.plots.ridge(fit).figure.savefig("ridge.png")
+    """
     return draw_ridge(Posterior.of(fit, model), ax)
 
 

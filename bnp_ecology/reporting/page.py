@@ -44,6 +44,15 @@ def report(
         would take long beside the main fit is left out, and named on the page.
     tune, chains, cores, progressbar
         As in ``fit``.
+
+    Examples
+    --------
+    >>> import os, bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> _ = be.report({"one p": fit}, "report.html", progressbar=False)
+    >>> os.path.exists("report.html")
+    True
     """
     check_writable(path)
     subject = Subject.of(fit, model)

@@ -47,6 +47,14 @@ def bounded_estimate(
     -------
     DataFrame
         ``median``, ``lower`` and ``upper``, indexed by ``at_most``.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> be.bounded_estimate(fit, [1, 2])["median"].round(1).tolist()
+    [0.6, 0.6]
     """
     return bounded_table(Posterior.of(fit, model), at_most, prob)
 

@@ -29,6 +29,15 @@ def compare(
     Closed and open models of abundance compare with each other, but not with models of survival alone.
     A ``gp()`` term stays as fitted, so the WAIC judges prediction among the sites, not far from them.
     For results of ``pm.sample``, ``model`` maps their names to their models.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> birds = be.simulate_captures(200, 5, phi=0.7, p=0.6, random_seed=1)
+    >>> models = {phi: be.cjs_homogeneous(birds, phi=phi) for phi in ("~ 1", "~ time")}
+    >>> fits = {name: be.fit(model, random_seed=1, progressbar=False) for name, model in models.items()}
+    >>> list(be.compare(fits, sort=True).index)
+    ['~ 1', '~ time']
     """
     table = comparison_of(opened_by_name(fits, model, "compare").items())
     return table.sort_values("waic_marginal", kind="stable") if sort else table

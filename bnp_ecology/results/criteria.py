@@ -167,6 +167,14 @@ def waic(fit: xr.DataTree, kind: Kind = "marginal", *, model: pm.Model | None = 
 
     ``"marginal"`` sums out the groups, and random effects that belong to one unit: it scores the prediction
     of a new unit, as LOO does. ``"conditional"`` scores each unit given them, as the paper does.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> 450 < be.waic(fit).deviance < 470
+    True
     """
     if kind not in ("marginal", "conditional"):
         raise DataError(f"kind must be 'marginal' or 'conditional', not {kind!r}.")
@@ -217,7 +225,16 @@ def _smoothed_loo(values: np.ndarray) -> np.ndarray:
 
 
 def loo(fit: xr.DataTree, *, model: pm.Model | None = None) -> ELPDDataLOO:
-    """Pareto-smoothed leave-one-out cross-validation, one unit at a time, marginal as the WAIC is."""
+    """Pareto-smoothed leave-one-out cross-validation, one unit at a time, marginal as the WAIC is.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> be.loo(fit).n_data_points
+    100
+    """
     if posterior := Posterior.find(fit, model):
         posterior = affordable_for_scoring(posterior)
         parts = [(_smoothed_loo(values), rough.any()) for values, rough in _marginal_by_rows(posterior)]

@@ -89,6 +89,14 @@ def detection_distribution(
         draws of the population's mean and standard deviation. ``together``: the probability that two units
         are in one group, for ``units``, or for all when there are at most 4,000. A form with a continuous
         spread has no ``together``.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> print(be.detection_distribution(fit)["p_mean"].median().values.round(1))
+    0.6
     """
     posterior = Posterior.of(fit, model)
     specification = posterior.specification

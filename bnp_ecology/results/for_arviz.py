@@ -33,6 +33,14 @@ def to_arviz(fit: xr.DataTree, *, model: pm.Model | None = None) -> xr.DataTree:
     Its posterior has the variables of ``summary``. Beside it are each unit's log-likelihood with the groups
     summed out, the log-prior, and each unit's observed and replicated number of detections. With many units
     the draws are thinned, by ``attrs["thinned_by"]``. Keep the fit itself for this library's functions.
+
+    Examples
+    --------
+    >>> import arviz as az, bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> list(az.summary(be.to_arviz(fit)).index)
+    ['psi', 'p']
     """
     posterior = Posterior.find(fit, model)
     reported = Verdict.of(fit, posterior, model).reported

@@ -156,6 +156,14 @@ def goodness_of_fit(
     With ``by="species"`` a community has a row for each species, with the ``check`` that it does worst in.
     Its ``p_value`` allows for the number of checks. The reading of a failure, and ``attrs["by_chance"]``,
     say how many species chance alone would fail.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> list(be.goodness_of_fit(fit))
+    ['observed', 'replicated', 'p_value', 'passed', 'reading', 'conclusive']
     """
     if not isinstance(replicates, int | np.integer) or replicates < 20:
         raise DataError(f"replicates must be a whole number of at least 20, not {replicates!r}.")

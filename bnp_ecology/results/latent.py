@@ -60,6 +60,14 @@ def latent_states(fit: xr.DataTree, *, prob: float = 0.95, model: pm.Model | Non
         averaged over the occasions on which it was looked for.
         In a community a unit is a species at a site, named by ``unit_species`` and ``unit_site``. There
         ``n_occupied`` is by species, and ``richness`` has the same draws counted by site.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> int((be.latent_states(fit)["occupied"] > 0.99).sum())  # the sites with a detection
+    60
     """
     posterior = Posterior.of(fit, model)
     states = _of_units(posterior, prob)

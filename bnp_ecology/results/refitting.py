@@ -74,6 +74,14 @@ def sensitivity(
 
     ``most_moved`` names the probability or number of animals, among all that the fit reports, that moves most
     for its uncertainty: from ``moved_from`` to ``moved_to``. ``stable`` is False if that move is material.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be, pymc as pm
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> list(be.sensitivity(fit, {"floor": {"p": pm.Uniform.dist(0.1, 1)}}).index)
+    ['as fitted', 'floor']
     """
     opened = OpenedFit(fit, model)
     specification = opened.posterior.specification

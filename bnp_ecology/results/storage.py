@@ -70,6 +70,15 @@ def save(fit: xr.DataTree, path: str | os.PathLike[str], *, model: pm.Model | No
     """Writes one netCDF file with the draws, the data and the model's specification. ArviZ opens it too.
 
     The write is atomic: a failure leaves whatever was at ``path``.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> be.save(fit, "fit.nc")
+    >>> list(be.summary(be.load("fit.nc")).index)
+    ['psi', 'p']
     """
     posterior = Posterior.find(fit, model)
     saved = fit.copy() if fit.children else xr.DataTree.from_dict({"posterior": draws_of(fit)})
@@ -87,7 +96,17 @@ def save(fit: xr.DataTree, path: str | os.PathLike[str], *, model: pm.Model | No
 
 
 def load(path: str | os.PathLike[str]) -> xr.DataTree:
-    """Reads a saved fit, on which every result function works. No code in the file is run."""
+    """Reads a saved fit, on which every result function works. No code in the file is run.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> be.save(fit, "fit.nc")
+    >>> be.summary(be.load("fit.nc")).equals(be.summary(fit))
+    True
+    """
     if not Path(path).expanduser().is_file():
         raise DataError(f"{path}: there is no such file.")
     damaged = f"{path} is damaged, or is not a saved fit"

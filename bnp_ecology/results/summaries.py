@@ -22,6 +22,14 @@ def summary(fit: xr.DataTree, *, model: pm.Model | None = None, prob: float = 0.
 
     Quantities that label switching makes meaningless are left out. For a result of ``pm.sample``, give
     its ``model``; the draws are then checked as ``fit`` checks its own.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> be.summary(fit)["median"].round(1).to_dict()
+    {'psi': 0.6, 'p': 0.6}
     """
     posterior = Posterior.find(fit, model)
     draws = posterior.dataset if posterior else draws_of(fit)
@@ -33,7 +41,16 @@ def headline_estimate(posterior: Posterior) -> dict[str, float]:
 
 
 def n_groups(fit: xr.DataTree, *, model: pm.Model | None = None) -> pd.Series:
-    """The posterior probability of each number of groups that hold at least one unit of the data."""
+    """The posterior probability of each number of groups that hold at least one unit of the data.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_model(sites), random_seed=1, progressbar=False)
+    >>> print(be.n_groups(fit).sum().round(6))
+    1.0
+    """
     return group_count_shares(Posterior.of(fit, model))
 
 

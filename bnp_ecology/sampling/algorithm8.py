@@ -188,6 +188,14 @@ class Algorithm8(BlockedStep):
     In a factory's model it also updates the occupied groups' ``p``, and ``alpha`` by the method of Escobar
     and West. In any other model, or once a term has been added, it updates the labels against the whole
     log-probability and leaves the rest to PyMC's samplers.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> with be.cjs_nonparametric(be.CaptureData(["110", "101", "100"]), method="crp"):
+    ...     step = be.Algorithm8()  # for pm.sample(step=step)
+    >>> sorted(variable.name for variable in step.vars)
+    ['alpha_log__', 'labels', 'p_interval__']
     """
 
     name = "algorithm8"

@@ -68,6 +68,14 @@ def fit(
     **options
         Go to ``pm.sample``, and so choose PyMC's samplers: ``target_accept``, ``nuts_sampler`` and so on.
         ``var_names`` never drops a factory's own variables, which the checks and the results need.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> fit = be.fit(be.occupancy_homogeneous(sites), random_seed=1, progressbar=False)
+    >>> fit.attrs["sampler"], fit.posterior["psi"].dims
+    ('collapsed', ('chain', 'draw'))
     """
     if not isinstance(model, pm.Model):
         raise DataError(f"fit takes a PyMC model, such as be.cjs_model(data), not {type(model).__name__}.")

@@ -63,6 +63,13 @@ def fit_batch(
     The process follows from the data unless it is named, as ``"closed"`` and ``"jolly-seber"`` must be.
     ``formulas`` is as in ``{"psi": "~ elevation"}``, and the other arguments are those of :func:`run`.
     A data set that cannot be fitted gets a row that says why.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> surveys = {year: be.simulate_occupancy(80, 4, psi=0.6, p=0.5, random_seed=year) for year in (1, 2)}
+    >>> be.studies.fit_batch(surveys, be.Homogeneous(), executor=1, progressbar=False)["status"].tolist()
+    ['ok', 'ok']
     """
     if not datasets or not all(isinstance(data, Histories) for data in datasets.values()):
         raise DataError("fit_batch takes data by name, as in {'fox': be.read_occupancy('fox.csv')}.")

@@ -131,6 +131,14 @@ def calibrate(
     ``g`` and ``h``, with 8 and 5 levels. ``priors`` is as for a factory.
 
     The other arguments are those of :func:`run`. Give the result to :func:`summarise_calibration`.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> forms = {"one p": be.Homogeneous()}
+    >>> ranks = be.studies.calibrate("occupancy", forms, 5, executor=1, progressbar=False)
+    >>> len(ranks)
+    5
     """
     kind = process_named(process)
     response = re.search(rf"\b({TRAP}|{CAUGHT_BEFORE})\b", (formulas or {}).get("p") or "")
@@ -177,5 +185,14 @@ def _uniformity(rows: pd.DataFrame) -> pd.Series:
 
 
 def summarise_calibration(results: pd.DataFrame) -> pd.DataFrame:
-    """For each model, the quantity with the least uniform ranks, and its Bonferroni-adjusted p value."""
+    """For each model, the quantity with the least uniform ranks, and its Bonferroni-adjusted p value.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> forms = {"one p": be.Homogeneous()}
+    >>> ranks = be.studies.calibrate("occupancy", forms, 5, executor=1, progressbar=False)
+    >>> list(be.studies.summarise_calibration(ranks))
+    ['replicates', 'failed', 'quantities', 'worst', 'p_value']
+    """
     return results.groupby(["process", "model"], sort=False).apply(_uniformity, include_groups=False)

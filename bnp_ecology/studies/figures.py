@@ -23,6 +23,13 @@ def plot_estimates(results: pd.DataFrame, x: str = "lowest_p", *, ax: Axes | Non
 
     ``x`` is ``"lowest_p"``, ``"units"`` or ``"occasions"``, and must be all that tells the scenarios apart.
     For ``N`` the lines are medians over the replicates.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> scenarios = [be.studies.Scenario("occupancy", n, 4, {"psi": 0.7}, p=[0.5]) for n in (50, 200)]
+    >>> results = be.studies.run(scenarios, {"one p": be.Homogeneous()}, 1, executor=1, progressbar=False)
+    >>> be.studies.plot_estimates(results, x="units").figure.savefig("study.png")
     """
     if x not in _AXIS_LABELS or results[x].nunique() < results["scenario"].nunique():
         raise DataError(
@@ -53,7 +60,13 @@ def crp_prior(alpha: float, units: int) -> np.ndarray:
 def plot_crp_prior(
     alphas: Sequence[float] = (0.1, 0.5, 1.0), units: int = 60, *, ax: Axes | None = None
 ) -> Axes:
-    """The Chinese restaurant process's prior on the number of groups."""
+    """The Chinese restaurant process's prior on the number of groups.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> be.studies.plot_crp_prior([0.5, 2], units=100).figure.savefig("prior.png")
+    """
     ax = style.axes(ax)
     most = np.searchsorted(crp_prior(max(alphas), units).cumsum(), 0.999)
     for number, alpha in enumerate(alphas):

@@ -19,7 +19,14 @@ def _design(process: str) -> tuple[str, int, int, dict[str, Any]]:
 
 
 def paper_scenarios(process: str) -> list[Scenario]:
-    """Two equal groups, with ``p`` of 0.8 and of 0.1 to 0.8. Occupancy has finer steps below 0.4."""
+    """Two equal groups, with ``p`` of 0.8 and of 0.1 to 0.8. Occupancy has finer steps below 0.4.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> len(be.studies.paper_scenarios("cjs"))
+    8
+    """
     if process not in _LOW_STEPS:
         raise DataError(f"the paper's studies are of {' and '.join(_LOW_STEPS)}, not {process!r}.")
     thirtieths = [*range(3, 12, _LOW_STEPS[process]), *range(12, 25, 3)]

@@ -61,6 +61,12 @@ class Scenario:
         Spreads each unit's detection continuously around its group's.
     name : str
         By default made from the rest.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> be.studies.Scenario("occupancy", 100, 4, {"psi": 0.7}, p=[0.2, 0.8]).name
+    '100 x 4, p 0.2/0.8'
     """
 
     process: str
@@ -158,6 +164,14 @@ def run(
         Results are written there as they come. A later call resumes, and may ask for more.
     executor : Executor or int, optional
         Or the number of local processes, by default one a core. For Dask, give ``client.get_executor()``.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> scenario = be.studies.Scenario("occupancy", 100, 4, {"psi": 0.7}, p=[0.5])
+    >>> results = be.studies.run([scenario], {"one p": be.Homogeneous()}, 2, executor=1, progressbar=False)
+    >>> results["status"].tolist()
+    ['ok', 'ok']
     """
     seed, tasks = Settings.checked(draws, random_seed=random_seed).seed, {}
     if len({scenario.name for scenario in scenarios}) < len(scenarios) or not scenarios or replicates < 1:
@@ -257,6 +271,14 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
     Unconverged fits are counted and included. Failed ones are counted. Columns such as
     ``bounded_2_coverage`` judge the bounded estimate against the same truth, and ``bounded_2_holds`` is how
     often its lower limit is at or below the truth.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> scenario = be.studies.Scenario("occupancy", 100, 4, {"psi": 0.7}, p=[0.5])
+    >>> results = be.studies.run([scenario], {"one p": be.Homogeneous()}, 2, executor=1, progressbar=False)
+    >>> be.studies.summarise(results)["coverage"].tolist()
+    [1.0]
     """
     complete = results.reindex(columns=results.columns.union(_ESTIMATE))
     keys = ["scenario", "model", *["parameter"] * (results["parameter"].nunique() > 1)]

@@ -78,6 +78,18 @@ def read_camera_traps(
     **options
         ``traits``, ``date_format``, ``encoding``, ``separator``, ``decimal`` and ``skip``, as in
         :func:`read_occupancy`.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be, pandas as pd
+    >>> stations = pd.DataFrame(
+    ...     {"Station": ["a", "b"], "Setup_date": "2024-05-01", "Retrieval_date": "2024-05-21"}
+    ... )
+    >>> records = pd.DataFrame(
+    ...     {"Station": ["a"], "Species": ["lynx"], "DateTimeOriginal": ["2024-05-09 22:15:00"]}
+    ... )
+    >>> be.read_camera_traps(records, stations, days=7, species="lynx").histories.tolist()
+    [[0, 1, 0], [0, 0, 0]]
     """
     if unknown := set(options) - set(SHARED_OPTIONS):
         raise TypeError(f"read_camera_traps has no option {min(unknown)!r}. See help(read_camera_traps).")

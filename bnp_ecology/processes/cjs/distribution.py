@@ -34,6 +34,14 @@ class CJS:
         It also gives the first captures, surveys, losses and intervals.
     shape, first, surveyed, intervals
         The design, when nothing is observed. ``first`` counts occasions from 0.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be, pymc as pm
+    >>> with pm.Model() as model:
+    ...     y = be.CJS("y", pm.Beta("phi", 8, 2), pm.Uniform("p"), observed=be.CaptureData(["110", "101"]))
+    >>> [variable.name for variable in model.observed_RVs]
+    ['y']
     """
 
     def __new__(

@@ -43,6 +43,12 @@ def simulate_captures(
         The chance of joining each group. Equal by default.
     first : int or array
         The occasion of first capture, counted from 0.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> be.simulate_captures(100, 6, phi=0.8, p=[0.2, 0.7], weights=[0.6, 0.4], random_seed=1).y.shape
+    (100, 6)
     """
     phi, p, first = in_one_order("animals", phi=by_row(phi), p=by_row(p), first=(first, 0))
     require_one_order_in_time(phi=phi, intervals=intervals)

@@ -27,6 +27,15 @@ class Closed(AbundanceDistribution):
         It also gives the surveys and losses. In pm.Data, -1 is an occasion with no survey, and never a loss.
     shape, surveyed
         The design, when nothing is observed. The rows are the animals that were caught.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be, pymc as pm
+    >>> with pm.Model() as model:
+    ...     hares = be.CaptureData(["110", "001", "101"])
+    ...     y = be.Closed("y", pm.Uniform("p"), recapture=pm.Uniform("c"), observed=hares)
+    >>> [variable.name for variable in model.free_RVs]
+    ['p', 'c']
     """
 
     _process = ClosedProcess

@@ -26,5 +26,13 @@ def community_model(
     ``mass:forest``, explains their differences and does not itself vary. To choose what varies, or to let
     the effects be correlated, write the term: ``"~ forest + (1 + forest | species)"``. ``form`` says how a
     species' detection differs between sites, and all species share its shape.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> birds = be.simulate_community(40, 3, psi=0.4, p=0.5, species=6, random_seed=1)
+    >>> fit = be.fit(be.community_model(birds, be.Homogeneous()), random_seed=1, progressbar=False)
+    >>> len(be.estimates(fit, "psi")), len(be.estimates(fit, "richness"))
+    (6, 40)
     """
     return build(Specification(CommunityProcess, data, form, priors, {"psi": psi, "p": p}))

@@ -25,6 +25,14 @@ def dynamic_occupancy_model(
     """Occupancy over several seasons: ``psi`` in the first, then ``colonisation`` and ``extinction``.
 
     A site keeps its detection group from season to season. The arguments are those of :func:`cjs_model`.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData(["1100", "0001", "0000", "1011"], counts=[10, 8, 30, 20], seasons=2)
+    >>> fit = be.fit(be.dynamic_occupancy_model(sites, be.Homogeneous()), random_seed=1, progressbar=False)
+    >>> fit.posterior["occupancy"].dims
+    ('chain', 'draw', 'season')
     """
     formulas = {"psi": psi, "colonisation": colonisation, "extinction": extinction, "p": p}
     return build(Specification(DynamicProcess, data, form, priors, formulas))

@@ -35,6 +35,13 @@ def simulate_dynamic_occupancy(
 
     ``colonisation`` and ``extinction`` broadcast to (site, season - 1). The rest is as in
     :func:`simulate_occupancy`.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> rates = {"psi": 0.6, "colonisation": 0.2, "extinction": 0.1, "p": 0.5}
+    >>> be.simulate_dynamic_occupancy(100, 4, seasons=3, **rates, random_seed=1).seasons
+    (4, 4, 4)
     """
     if not isinstance(seasons, int | np.integer) or seasons < 2:
         raise DataError(f"seasons must be a whole number of at least 2, not {seasons!r}.")

@@ -27,6 +27,16 @@ class JollySeber(AbundanceDistribution):
         Detection after a capture in the same season. For the robust design.
     seasons, intervals
         As in ``CaptureData``, unless ``observed`` is one.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be, pymc as pm
+    >>> with pm.Model() as model:
+    ...     birds = be.CaptureData(["110", "001", "101"])
+    ...     entry = pm.Dirichlet("entry", [1, 1, 1])
+    ...     y = be.JollySeber("y", pm.Uniform("phi"), entry, pm.Uniform("p"), observed=birds)
+    >>> [variable.name for variable in model.free_RVs]
+    ['entry', 'phi', 'p']
     """
 
     _process = JollySeberProcess

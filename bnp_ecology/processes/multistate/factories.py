@@ -27,6 +27,13 @@ def multistate_model(
     A formula's slopes are shared by the states, unless it says otherwise: ``"~ state * time"``. To make a
     parameter equal across states, subtract them: ``"~ time - state"``. To rule out a move, fix it:
     ``movement="~ fixed(0, state == 1 & to_state == 3)"``. The arguments are those of :func:`cjs_model`.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> birds = be.CaptureData(["1202", "0121", "2010"], counts=[9, 8, 7], states=2)
+    >>> be.multistate_model(birds, be.Homogeneous()).named_vars_to_dims["movement"]
+    ('state', 'to_state')
     """
     return build(
         Specification(MultistateProcess, data, form, priors, {"phi": phi, "movement": movement, "p": p})

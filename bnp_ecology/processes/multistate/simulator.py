@@ -61,6 +61,13 @@ def simulate_multistate(
 
     ``movement`` is a matrix whose rows add to 1. ``phi`` has one value or one a state, and ``p_offset`` one
     value or one for each state after the first. The rest is as in :func:`simulate_captures`.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> moves = [[0.8, 0.2], [0.3, 0.7]]
+    >>> be.simulate_multistate(50, 5, phi=[0.8, 0.6], movement=moves, p=0.6, random_seed=1).states
+    ('1', '2')
     """
     parameters = parameters_by_state(animals, occasions, movement, phi, p_offset)
     p, first = in_one_order("animals", p=by_row(p), first=(first, 0))

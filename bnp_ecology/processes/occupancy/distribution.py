@@ -31,6 +31,16 @@ class Occupancy:
         It also gives the visits that took place.
     shape, surveyed
         The design, when nothing is observed.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be, pymc as pm
+    >>> with pm.Model() as model:
+    ...     p = pm.Uniform("p", shape=2)
+    ...     sites = be.OccupancyData(["010", "000", "111"])
+    ...     y = be.Occupancy("y", pm.Uniform("psi"), p, weights=[0.3, 0.7], observed=sites)
+    >>> [variable.name for variable in model.observed_RVs]
+    ['y']
     """
 
     def __new__(

@@ -28,6 +28,14 @@ class RoyleNichols(Homogeneous):
     """For occupancy: a site holds a Poisson number of animals, each detected with probability ``p``.
 
     The model keeps ``psi`` as its parameter, so the mean number of animals is ``-log(1 - psi)``.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> model = be.occupancy_model(sites, be.RoyleNichols())
+    >>> [variable.name for variable in model.free_RVs]
+    ['psi', 'p']
     """
 
     name = "royle-nichols"

@@ -23,6 +23,12 @@ def simulate_occupancy(
     """Detection histories from the single-season process.
 
     ``psi`` is one value, or one a site. ``p`` and ``weights`` are as in :func:`simulate_captures`.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> be.simulate_occupancy(100, 4, psi=0.6, p=[0.2, 0.7], random_seed=1).y.shape
+    (100, 4)
     """
     psi, p = in_one_order("sites", psi=(psi, 0), p=by_row(p))
     template = blank(sites, visits)

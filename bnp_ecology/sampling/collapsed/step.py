@@ -24,6 +24,15 @@ class CollapsedStep(BlockedStep):
     It samples all the variables of an unchanged factory model, and refuses any other. Each chain starts at
     a random point of its own, so ``initvals`` has no effect. ``fit`` is faster, since PyMC spends about a
     tenth of a millisecond on each draw.
+
+    Examples
+    --------
+    >>> import bnp_ecology as be
+    >>> sites = be.OccupancyData.from_counts([40, 15, 20, 15, 10])
+    >>> with be.occupancy_homogeneous(sites):
+    ...     step = be.CollapsedStep()  # for pm.sample(step=step)
+    >>> len(step.vars)
+    2
     """
 
     name = "collapsed"
