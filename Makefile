@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-bounds test-oldest notebooks
+.PHONY: demo test test-slow test-bounds test-oldest notebooks docs
 
 demo: .venv/installed
 	$(BIN)/bnp-ecology demo
@@ -26,6 +26,9 @@ test-oldest: | $(BIN)/python
 notebooks: .venv/installed-dev
 	$(BIN)/python scripts/run_notebooks.py
 
+docs: .venv/installed-docs
+	$(BIN)/mkdocs build
+
 $(BIN)/python:
 	python="$$(sh scripts/find-python.sh)" && "$$python" -m venv .venv
 
@@ -35,4 +38,8 @@ $(BIN)/python:
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/installed
+
+.venv/installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[docs]'
 	touch $@ .venv/installed

@@ -8,7 +8,7 @@ import nbclient
 import nbformat
 import pytest
 
-import bnp_ecology as be
+from bnp_ecology.catalogue import entries
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -53,14 +53,12 @@ def test_a_stored_notebook_warns_only_of_what_its_data_cannot_tell(path):
     assert set(re.findall(r"\w+Warning", printed)) <= {"IdentifiabilityWarning"}
 
 
-def test_the_api_reference_has_every_public_name():
-    names = [
-        *be.__all__,
-        *(
-            f"{part}.{name}"
-            for part in ("datasets", "plots", "studies")
-            for name in getattr(be, part).__all__
-        ),
-    ]
-    page = (ROOT / "docs/api.md").read_text()
-    assert [name for name in names if not re.search(rf"`{name}\b", page)] == []
+def test_the_readme_lists_every_page_and_notebook():
+    readme = (ROOT / "README.md").read_text()
+    paths = [*ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")]
+    assert [path.name for path in paths if f"({path.parent.name}/{path.name})" not in readme] == []
+
+
+@pytest.mark.parametrize("process", entries())
+def test_the_readme_leads_to_every_process(process):
+    assert re.search(rf"^\|.*`be\.\w+_model`.*`{process}`", (ROOT / "README.md").read_text(), re.MULTILINE)
