@@ -146,6 +146,7 @@ class CaptureData(Histories):
             self._store(_season_labels=found.labels, _own_notes=tuple(notes))
         if dead is not None:
             recoveries.check(self)
+            self._store(histories=read_only(recoveries.without_telling_blanks(self.histories)))
         leave_out_missing(self, drop_missing)
 
     @classmethod

@@ -64,6 +64,12 @@ def remarks(data: "CaptureData") -> list[str]:
     return [last] * data.ends_with_recoveries + _doubts_on_blanks(data)
 
 
+def without_telling_blanks(y: np.ndarray) -> np.ndarray:
+    """Blanks after a death become 0 where others were surveyed, or replicates would end at the real death."""
+    gone = after_death(y)
+    return np.where(gone & ((y != NO_SURVEY) & ~gone).any(axis=0), np.int8(0), y)
+
+
 def left_out(data: "CaptureData") -> dict[str, Any]:
     """The fields that change."""
     y, width = data.histories, data.n_occasions - data.ends_with_recoveries

@@ -67,7 +67,7 @@ def test_uncertain_codes_in_files(write, rows):
 def test_pairs_with_groups_covariates_losses_intervals_and_dots(write):
     text = "time interval 1 2 0.5;\n100011 2 0 0.5;\n..1000 0 -1 1.5;\n1..00. 0 3 2.5;\n11.... 1 0 3.5;\n"
     data = be.read_captures(write(text), format="ldld")
-    assert data.histories.tolist() == [[1, 0, 1, 2], [-1, 1, 0, 0], [1, -1, 0, -1], [1, 2, -1, -1]]
+    assert data.histories.tolist() == [[1, 0, 1, 2], [-1, 1, 0, 0], [1, -1, 0, -1], [1, 2, 0, 0]]
     assert (data.counts.tolist(), data.lost.tolist()) == ([2, 1, 3, 1], [False, True, False, False])
     assert (data.intervals.tolist(), list(data.covariates)) == ([1, 2, 0.5], ["group", "cov1"])
     with pytest.raises(be.DataError, match="--format ldld"):

@@ -218,3 +218,8 @@ def test_the_gyrfalcons_reach_their_maximum(data_file, reference):
 def test_false_positives_need_some_certain_detections():
     with pytest.raises(be.DataError, match="no detection is certain"):
         be.false_positive_model(be.OccupancyData(["020", "220", "000"], uncertain=[2]))
+
+
+def test_blanks_after_a_death_are_no_part_of_the_design():
+    data = be.CaptureData(["12...", "11.01", "10.02"], dead=[2])
+    assert data.histories[0].tolist() == [1, 2, -1, 0, 0]
