@@ -18,12 +18,13 @@ def process_named(name: str) -> type[Process]:
 
 
 def process_for(data: Histories) -> type[Process]:
-    """The one whose entry makes it the default for this class of data, with or without states or seasons."""
+    """The one whose entry makes it the default for this class of data, and for what they hold."""
     defaults = [
         name
         for name, entry in catalogue.entries().items()
         if entry.is_default
         and entry.several == data._has_several()
+        and (entry.extra_code, entry.has_species) == (data._extra_code, data._is_community())
         and isinstance(data, process_named(name).data_class)
     ]
     if len(defaults) != 1:

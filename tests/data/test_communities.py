@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import bnp_ecology as be
+from bnp_ecology.likelihoods.registry import process_named
 from bnp_ecology.models import record
+from bnp_ecology.models.specification import Specification
 
 
 @pytest.fixture
@@ -35,10 +37,8 @@ def test_a_covariate_named_species_makes_no_community():
 
 
 def test_a_community_survives_changes_pickling_and_saving(birds):
-    stored = type("Stored", (), {"data": birds, "priors": {}, "formulas": {}, "form": be.Homogeneous()})
-    stored.process = type("Process", (), {"name": "community"})
-    dataset = record.to_dataset(stored)
-    restored = record._data_from(dataset, record.json.loads(dataset.attrs["json"]), be.OccupancyData)
+    specification = Specification(process_named("community"), birds, be.Homogeneous())
+    restored = record.from_dataset(record.to_dataset(specification)).data
     for data in (restored, pickle.loads(pickle.dumps(birds)), birds.with_covariates(x=range(5))):
         assert (data.species, data.sites) == (birds.species, birds.sites)
         assert data.ids.equals(birds.ids)

@@ -7,8 +7,10 @@ from cases import UNCOMPILED, sites
 
 import bnp_ecology as be
 from bnp_ecology.models.building import specification_of
+from bnp_ecology.reporting.findings import Subject, gather
 from bnp_ecology.reporting.wording import _on_priors
 from bnp_ecology.results.refitting import _other_widths
+from bnp_ecology.sampling.settings import Settings
 
 ONE_P = be.Homogeneous()
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -33,13 +35,16 @@ def test_a_rare_habitat_moves_though_the_mean_does_not(quick_fit):
     y = be.simulate_occupancy(200, 4, psi=0.6, p=0.7, random_seed=1).y.copy()
     y[:3] = 0
     data = be.OccupancyData(y, covariates={"habitat": ["scree"] * 3 + ["bog"] * 197})
-    table = be.sensitivity(quick_fit(be.occupancy_model(data, ONE_P, psi="~ habitat"), 2000), cores=1)
+    fit = quick_fit(be.occupancy_model(data, ONE_P, psi="~ habitat"), 2000)
+    table = be.sensitivity(fit, cores=1)
     wider = table.loc["coefficients 3 times as wide"]
     assert wider["median"] == pytest.approx(table.loc["as fitted", "median"], abs=0.01)
     assert not wider["stable"]
     assert wider["most_moved"].startswith("psi at habitat scree")
     assert wider["moved_to"] < wider["moved_from"]
     assert table.loc[["as fitted", "p ~ Beta(2, 2)"], "stable"].all()
-    judgement = _on_priors(table, table.loc["as fitted"])
+    settings = Settings.checked(2000, None, 2, 1, 1, False)
+    findings = gather(Subject.of({"mine": fit}, None), settings, lambda step: None)
+    judgement = _on_priors(findings, table)
     assert not judgement.is_fine
     assert "psi at habitat scree" in judgement.answer

@@ -9,4 +9,5 @@ ENTRY = Entry(
     reads="occupancy",
     formulas=("psi", "p"),
     has_species=True,
+    is_default=True,
 )

@@ -9,4 +9,5 @@ ENTRY = Entry(
     reads="occupancy",
     formulas=("psi", "p", "certainty", "false_positive"),
     extra_code="uncertain",
+    is_default=True,
 )

@@ -9,4 +9,5 @@ ENTRY = Entry(
     reads="captures",
     formulas=("phi", "p", "recovery", "fidelity"),
     extra_code="dead",
+    is_default=True,
 )

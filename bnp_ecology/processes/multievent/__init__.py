@@ -11,4 +11,5 @@ ENTRY = Entry(
     several=True,
     read_options={"states": "auto"},
     extra_code="uncertain",
+    is_default=True,
 )
