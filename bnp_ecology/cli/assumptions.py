@@ -26,7 +26,7 @@ def _by_season(data: CaptureData) -> CaptureData:
         covariates=data.covariates.reset_index(drop=True),
         lost=data.lost,
         intervals=data.intervals[data.intervals > 0],
-    )
+    )._for_abundance()
 
 
 def tests(arguments: Namespace) -> int:

@@ -22,6 +22,13 @@ _REMEDIES = {
     "2.CL": "No formula describes this. Let detection differ between animals with the Dirichlet process, "
     "and ask whether animals leave the area for a time.",
 }
+# The Jolly-Seber model has no time since first capture, which those never caught would lack.
+_FOR_ABUNDANCE = _REMEDIES | {
+    "3.SR": "The Jolly-Seber model has no term for this, so it biases both phi and N. Let detection differ "
+    "between animals with the Dirichlet process; for survival alone, the CJS model can give the first "
+    "interval its own.",
+    "3.Sm": "Let detection differ between animals with the Dirichlet process.",
+}
 # For a negative z, and for a positive one.
 _DIRECTIONS = {
     "3.SR": (
@@ -36,8 +43,8 @@ _DIRECTIONS = {
 SIGNED = tuple(_DIRECTIONS)
 
 
-def on_component(name: str, evidence: Evidence) -> str:
-    subject, remedy = _LOOKS_FOR[name], _REMEDIES[name]
+def on_component(name: str, evidence: Evidence, for_abundance: bool = False) -> str:
+    subject, remedy = _LOOKS_FOR[name], (_FOR_ABUNDANCE if for_abundance else _REMEDIES)[name]
     if not evidence.could_fail:
         return f"Cannot tell: too few recaptures or occasions to look for {subject}."
     if name in SIGNED and abs(evidence.z) > _CLEAR_Z:

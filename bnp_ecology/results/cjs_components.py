@@ -72,9 +72,11 @@ def _remarks(data: CaptureData) -> list[str]:
     return remarks
 
 
-def _table(parts: Mapping[str, Evidence], remarks: list[str]) -> pd.DataFrame:
-    advice = {name: cjs_advice.on_component(name, part) for name, part in parts.items()}
-    advice["overall"] = " ".join([cjs_advice.on_all(parts), *remarks])
+def _table(parts: Mapping[str, Evidence], data: CaptureData) -> pd.DataFrame:
+    advice = {
+        name: cjs_advice.on_component(name, part, data._counts_abundance) for name, part in parts.items()
+    }
+    advice["overall"] = " ".join([cjs_advice.on_all(parts), *_remarks(data)])
     rows = {
         name: {
             "statistic": part.statistic,
@@ -119,11 +121,10 @@ def cjs_tests(data: Any, by: str | Sequence[str] | None = None) -> pd.DataFrame:
     ['3.SR', '3.Sm', '2.CT', '2.CL', 'overall']
     """
     data = captures_in(data, "cjs_tests")
-    remarks = _remarks(data)
     if by is None:
-        return _table(_components(data, np.arange(len(data.counts))), remarks)
+        return _table(_components(data, np.arange(len(data.counts))), data)
     title, groups = groups_of(data, by)
     found = {label: _components(data, rows) for label, rows in groups.items()}
     summed = {name: Evidence.total(parts[name] for parts in found.values()) for name in COMPONENTS}
     found[unused("all", found)] = summed
-    return pd.concat({label: _table(parts, remarks) for label, parts in found.items()}, names=[title])
+    return pd.concat({label: _table(parts, data) for label, parts in found.items()}, names=[title])

@@ -84,10 +84,12 @@ def lookup(
     known = [*units, *(visits if parameter.steps else ()), *built_in]
     known += [AGE] * (has_ages and INITIAL_AGE in units and AGE not in known)
     hint = "".join(f" Did you mean {close!r}?" for close in difflib.get_close_matches(column, known, 1))
-    raise DataError(
-        f"{about}, which the data do not have. It may use: {', '.join(known) or 'no covariate'}; "
-        f"and {data.unit_noun}, for the {data.unit_noun} itself.{hint}"
+    # An animal that was never caught has no effect of its own, so abundance models refuse the term.
+    itself = f"; and {data.unit_noun}, for the {data.unit_noun} itself" * (
+        not process.conditions_on_being_seen
     )
+    usable = ", ".join(known) or "no covariate"
+    raise DataError(f"{about}, which the data do not have. It may use: {usable}{itself}.{hint}")
 
 
 def along_entries(

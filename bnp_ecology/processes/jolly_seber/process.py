@@ -100,6 +100,10 @@ class JollySeberProcess(AbundanceProcess):
         return "season" if self._is_robust else "occasion"
 
     @property
+    def _at_each(self) -> str:
+        return "in each season" if self._is_robust else "on each occasion"
+
+    @property
     def _starts(self) -> list[int]:
         return np.cumsum([0, *self.seasons[:-1]]).tolist()
 
@@ -110,7 +114,7 @@ class JollySeberProcess(AbundanceProcess):
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         steps, time = tuple(self._starts[:-1]), self._time
-        entry = f"the share of the super-population that is first there on each {time}"
+        entry = f"the share of the super-population that is first there {self._at_each}"
         away = "the probability that a survivor is away, and cannot be caught, in the next season"
         return (
             Parameter("phi", "the probability of surviving, and staying, over one unit of time", steps=steps),
@@ -129,9 +133,9 @@ class JollySeberProcess(AbundanceProcess):
             "N": Derived(
                 "", "the super-population: all the animals that were there at any time, caught or not"
             ),
-            "abundance": Derived(time, f"the number of animals present on each {time}"),
+            "abundance": Derived(time, f"the number of animals present {self._at_each}"),
             "recruits": Derived(
-                time, f"the number that are there for the first time on each {time}", is_a_gain=True
+                time, f"the number that are there for the first time {self._at_each}", is_a_gain=True
             ),
         }
 
