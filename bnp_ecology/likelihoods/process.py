@@ -87,6 +87,7 @@ class Process(HiddenChain):
     axis_labels: ClassVar[dict[str, str]] = {}  # where a parameter's name is not enough for a figure
     references: ClassVar[tuple[Reference, ...]] = ()  # whom a report's methods cite for it
     suits_cjs_tests: ClassVar[bool] = False  # whether a report gives the m-array, and Tests 2 and 3
+    dead_code: ClassVar[int] = 0  # that of a unit found dead, if any can be
     relative_cost: ClassVar[int] = 1  # of one cell of the likelihood
     calibration_design: ClassVar[dict[str, Any]] = {}  # arguments of the data class, for six occasions
 
@@ -140,6 +141,11 @@ class Process(HiddenChain):
         return [state for state, row in enumerate(rows) if not all(is_number(cell, 0) for cell in row[1:])]
 
     @property
+    def uncertain_code(self) -> int:
+        """That of a detection that leaves the state in doubt, or 0 if none does."""
+        return 0
+
+    @property
     def counts_the_unseen(self) -> bool:
         """Whether the headline says how many are present at the start, those never seen included."""
         if self.conditions_on_first_capture or self.conditions_on_being_seen:
@@ -175,6 +181,15 @@ class Process(HiddenChain):
     def detection_cells(self, y: np.ndarray) -> np.ndarray:
         """The cells in which ``p`` enters the likelihood."""
         return y != NO_SURVEY
+
+    def sightings(self, y: np.ndarray) -> np.ndarray:
+        """The histories with only the records that ``p`` is about."""
+        return y * (y != self.dead_code) if self.dead_code else y
+
+    def evidence(self, y: np.ndarray) -> tuple[str, np.ndarray]:
+        """What must have happened to some units for the data to tell of the headline, and to which it did."""
+        event = "recaptured" if self.conditions_on_first_capture else "detected"
+        return event, (self.detection_cells(y) & (y > 0)).any(axis=1)
 
     def followed(self, y: np.ndarray) -> np.ndarray:
         """The cells in which the unit is in the study."""

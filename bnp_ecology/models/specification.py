@@ -168,6 +168,13 @@ class Specification:
                     "values at captures that never took place. To check the model's fit, use "
                     f"{name.replace('latest', 'first', 1)} in its place."
                 )
+            if self.process.dead_code:
+                needed = self.process.cells(self.parameters[predictor.name], self.surveys[self.rows])
+                if (needed & ~predictor.known[self.index_of(predictor.design.index, self.rows)]).any():
+                    return (
+                        f"the formula for {predictor.name} lacks values for animals that were found dead, "
+                        "and in a simulated history they may live on. To check the fit, fill them in."
+                    )
         return ""
 
     def uses(self, name: str) -> np.ndarray:

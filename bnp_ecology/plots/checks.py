@@ -29,10 +29,10 @@ def predictive_check(fit: xr.DataTree, *, ax: Axes | None = None, model: pm.Mode
 
 def draw_predictive_check(posterior: Posterior, ax: Axes | None) -> Axes:
     posterior, ax = posterior.thinned(_REPLICATES), style.axes(ax)
-    data = posterior.specification.data
+    data, process = posterior.specification.data, posterior.specification.process
 
     def tally(y: np.ndarray) -> np.ndarray:
-        return np.bincount(count_detections(y).ravel(), minlength=data.n_occasions + 1)
+        return np.bincount(count_detections(process.sightings(y)).ravel(), minlength=data.n_occasions + 1)
 
     observed = tally(posterior.specification.observed)
     predicted = [tally(y) for y in replicates(posterior, np.random.default_rng(0), 1)]
@@ -55,6 +55,6 @@ def draw_predictive_check(posterior: Posterior, ax: Axes | None) -> Axes:
         ax.set_yscale("symlog", linthresh=1, linscale=0.3)
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel="Times detected", ylabel=label, ylim=(-0.2, None))
+    ax.set(xlabel="Times detected" + " alive" * bool(process.dead_code), ylabel=label, ylim=(-0.2, None))
     ax.legend(frameon=False)
     return ax

@@ -189,7 +189,7 @@ def trajectory(
     within = slice(places.min(), places.max() + 1)
     years = clock.years(course.times)
     ticks.steps(ax, positions[within], (years or course.times)[within])
-    is_interval = name != "p" and name not in _along(specification)
+    is_interval = name not in _along(specification) and not specification.parameters[name].on_visits
     axis = ("Year" if years else course.axis.capitalize()) + " at the start of the interval" * is_interval
     meaning = style.meaning(name, process)
     if name in process.counted:

@@ -136,7 +136,7 @@ def priors(table: pd.DataFrame) -> pd.DataFrame:
 
 def first_rows(specification: Specification) -> pd.DataFrame:
     data = specification.data
-    symbols = ["0", *(getattr(data, "states", ()) or ["1"]), "."]
+    symbols = [*data._code_labels(data._design()), "."]
     cut = " ..." * (data.n_occasions > _OCCASIONS_SHOWN)
     rows = data.histories[:_ROWS_SHOWN, :_OCCASIONS_SHOWN]
     shown = pd.DataFrame({"history": ["".join(symbols[code] for code in row) + cut for row in rows]})

@@ -19,6 +19,7 @@ _NAMES = {"median": "the median", "lower": "the lower limit", "upper": "the uppe
 _MOST_GROUPS_NAMED = 6
 _CANNOT_CHOOSE = "A score of those caught cannot say which form is right about those never caught."
 _MOST_NAMED = 5
+_MOST_READINGS = 2
 _NAMED_TESTS = ["3.SR", "2.CT"]
 # The checks that unequal detection fails. Alone, they would lay the blame on it whatever else was found.
 _SYMPTOMS = {
@@ -222,6 +223,12 @@ def _on_fit(findings: Findings) -> Judgement:
         return Judgement(question, False, f"Not checked: {findings.specification.why_not_replicable}")
     if len(failed := misfits(checks)):
         sentences = ["Not fully.", *readings(failed, _units(findings))]
+        if len(failed) > _MOST_READINGS:
+            sentences[1:] = [
+                f"{len(failed)} of the {checks['conclusive'].sum()} checks fail: "
+                f"{listed(list(failed.index))}. One cause can fail several. What each saw, and what to try, "
+                "is under Checks of fit."
+            ]
         if len(failed) == 1 < (made := checks["conclusive"].sum()):
             p_value = failed["p_value"].iloc[0]
             if p_value * made > LEVEL:  # Bonferroni's bound

@@ -131,6 +131,12 @@ def _check_same_scale(specifications: Mapping[str, Specification]) -> None:
     }
     first = next(iter(designs))
     for name, design in designs.items():
+        if optional := specifications[name].parameters.keys() ^ specifications[first].parameters.keys():
+            raise DataError(
+                f"{name!r} and {first!r} differ in their parameters: only one has "
+                f"{', '.join(sorted(optional))}, so their estimates do not mean the same. Give it to both, "
+                "and where it should play no part, fix it with priors=."
+            )
         if design != designs[first]:
             raise DataError(
                 f"{name!r} and {first!r} differ in their intervals, seasons or parameters, so their "

@@ -81,6 +81,18 @@ def _check_same_captures_count(named: Mapping[str, Specification]) -> None:
         )
 
 
+def _check_same_records(first: str, one: Specification, last: str, other: Specification) -> None:
+    if not _is_same_kind(one, other) and any(
+        each.process.uncertain_code or each.process.dead_code for each in (one, other)
+    ):
+        raise DataError(
+            f"{first!r} is a fit of the {one.process.title} model and {last!r} of the {other.process.title} "
+            "model. They score different data, since they do not tell the same kinds of record apart, so "
+            "their WAICs do not compare, even from one file. Compare each with its own kind, and set the "
+            "estimates side by side."
+        )
+
+
 def paired_units(one: Specification, reference: Specification) -> np.ndarray | slice | None:
     """The units of ``one`` in the order of ``reference``. None if their data differ."""
     order: np.ndarray | slice = slice(None)
@@ -107,6 +119,7 @@ def comparison_of(fits: Iterable[tuple[str, OpenedFit]]) -> pd.DataFrame:
         reference = reference or (name, posterior)
         specification = posterior.specification
         _check_same_captures_count({reference[0]: reference[1].specification, name: specification})
+        _check_same_records(reference[0], reference[1].specification, name, specification)
         paired = paired_units(specification, reference[1].specification)
         if paired is None:
             raise DataError(

@@ -60,19 +60,20 @@ def count_detections(y: np.ndarray) -> np.ndarray:
 
 
 def detection_counts(y: np.ndarray, process: Process) -> np.ndarray:
-    return _freeman_tukey(_by_unit(count_detections(y)))
+    return _freeman_tukey(_by_unit(count_detections(process.sightings(y))))
 
 
-def _releases(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _releases(y: np.ndarray, process: Process) -> tuple[np.ndarray, np.ndarray]:
     """For each release, a key of its occasion and state and those of any next capture, and its data set."""
     sets, units, occasions = np.nonzero(y > 0)
     event = 1 + occasions * 128 + y[sets, units, occasions]
     same_animal = np.r_[(units[1:] == units[:-1]) & (sets[1:] == sets[:-1]), False]
-    return event * _EVENTS + np.roll(event, -1) * same_animal, sets
+    released = y[sets, units, occasions] != process.dead_code
+    return (event * _EVENTS + np.roll(event, -1) * same_animal)[released], sets[released]
 
 
 def m_array(y: np.ndarray, process: Process) -> np.ndarray:
-    return _freeman_tukey(_tally(*_releases(y), len(y)))
+    return _freeman_tukey(_tally(*_releases(y, process), len(y)))
 
 
 def overdispersion(y: np.ndarray, process: Process) -> np.ndarray:
@@ -107,7 +108,7 @@ def _rates_by_occasion(y: np.ndarray, process: Process) -> np.ndarray:
 def _shares_by_occasion(y: np.ndarray, process: Process) -> np.ndarray:
     """How the detections are shared among occasions. Their total would add noise that all have in common."""
     given = (process.template(y[0]) > 0).sum(axis=0)
-    observed, expected = _observed_and_expected(_by_occasion(y > 0) - given)
+    observed, expected = _observed_and_expected(_by_occasion(process.sightings(y) > 0) - given)
     expected = expected * observed.sum(axis=1, keepdims=True) / max(expected.sum(), 1e-9)
     return _distance(observed, expected)
 
@@ -130,6 +131,29 @@ def serial_dependence(y: np.ndarray, process: Process) -> np.ndarray:
 
 def new_by_occasion(y: np.ndarray, process: Process) -> np.ndarray:
     return _freeman_tukey(_by_unit((y > 0).argmax(axis=2)))
+
+
+def uncertain_by_unit(y: np.ndarray, process: Process) -> np.ndarray:
+    """Freeman-Tukey, on how many units have each number of uncertain records and of others."""
+    uncertain = count_detections(y == process.uncertain_code)
+    return _freeman_tukey(_by_unit(count_detections(y) * (y.shape[2] + 1) + uncertain))
+
+
+def uncertain_by_occasion(y: np.ndarray, process: Process) -> np.ndarray:
+    """The share of each occasion's records that are uncertain, however many it has."""
+    records, expected_records = _observed_and_expected(_by_occasion(y > 0))
+    uncertain, expected = _observed_and_expected(_by_occasion(y == process.uncertain_code))
+    share = np.divide(expected, expected_records, out=np.full(y.shape[2], 0.5), where=expected_records > 0)
+    return _distance(uncertain, records * share) + _distance(records - uncertain, records * (1 - share))
+
+
+def recoveries_by_occasion(y: np.ndarray, process: Process) -> np.ndarray:
+    return _freeman_tukey(_by_occasion(y == process.dead_code))
+
+
+def recoveries_since_marking(y: np.ndarray, process: Process) -> np.ndarray:
+    sets, units, occasions = np.nonzero(y == process.dead_code)
+    return _freeman_tukey(_tally(occasions - (y[0] > 0).argmax(axis=1)[units], sets, len(y)))
 
 
 class _Seasons(NamedTuple):
@@ -179,10 +203,10 @@ def _share_alone(keys: np.ndarray) -> float:
 
 def share_of_unique_histories(y: np.ndarray, process: Process) -> float:
     """In one data set, among the units with a detection that the model does not take as given."""
-    return _share_alone(_history_keys(y)[(y != process.template(y)).any(axis=1)])
+    return _share_alone(_history_keys(y)[count_detections(y) > count_detections(process.template(y))])
 
 
 def share_of_unique_recaptures(y: np.ndarray, process: Process) -> float:
     """In one data set, the recaptures that have a cell of the m-array to themselves."""
-    keys = _releases(y[None])[0]
+    keys = _releases(y[None], process)[0]
     return _share_alone(keys[keys % _EVENTS > 0])

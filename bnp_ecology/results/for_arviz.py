@@ -79,7 +79,7 @@ def _left_out(group: str, reason: Any) -> None:
 
 def _of_a_factory(posterior: Posterior, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     specification = posterior.specification
-    counts = (specification.histories[specification.rows] > 0).sum(axis=1)
+    counts = (specification.process.sightings(specification.histories[specification.rows]) > 0).sum(axis=1)
     counts = np.repeat(counts, specification.data.counts[specification.rows])
     groups = {
         "observed_data": xr.Dataset(
@@ -151,7 +151,7 @@ def _replicated_detections(posterior: Posterior, rng: np.random.Generator) -> xr
     # Replicates come in the order of the batches, which is not that of the chains.
     order = np.concatenate([draws for draws, _ in posterior.batches(1)])
     for draw, (y,) in zip(order, replicates(posterior, rng, 1), strict=True):
-        counts[draw] = (y > 0).sum(axis=1)
+        counts[draw] = (posterior.specification.process.sightings(y) > 0).sum(axis=1)
     return _by_unit(counts.reshape(posterior.dataset.sizes["chain"], -1, units), posterior)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from bnp_ecology.data.recoveries import after_death
 from bnp_ecology.errors import DataError
 from bnp_ecology.likelihoods.process import Process
 from bnp_ecology.models.posterior import Posterior
@@ -52,6 +53,14 @@ def _has_two_looks(process: Process, occasions: int) -> bool:
 def _has_releases(process: Process, occasions: int) -> bool:
     is_open = process.conditions_on_being_seen and len(process.visits_by_season(occasions)) > 1
     return process.conditions_on_first_capture or is_open
+
+
+def _has_uncertain_records(process: Process, occasions: int) -> bool:
+    return bool(process.uncertain_code)
+
+
+def _has_recoveries(process: Process, occasions: int) -> bool:
+    return bool(process.dead_code)
 
 
 def _counts_with_a_season_of(visits: int) -> Callable[[Process, int], bool]:
@@ -108,6 +117,35 @@ _CHECKS = {
         "being detected, spells of absence, or an effect of time.",
         needs_order=True,
         suits=_has_three_sure_looks,
+    ),
+    "uncertain records by unit": _Check(
+        discrepancies.uncertain_by_unit,
+        "No sign of misfit in which histories hold the uncertain records.",
+        "The uncertain records do not fall in the histories that the model predicts, as when some {units} "
+        "give them more than others. Try covariates in the formula for {of_visits}.",
+        suits=_has_uncertain_records,
+    ),
+    "uncertain records by occasion": _Check(
+        discrepancies.uncertain_by_occasion,
+        "No sign of misfit in the share of each occasion's records that are uncertain.",
+        "On some occasions more or fewer of the records are uncertain than the model predicts. Try time in "
+        "the formula for {of_visits}.",
+        needs_order=True,
+        suits=_has_uncertain_records,
+    ),
+    "recoveries by occasion": _Check(
+        discrepancies.recoveries_by_occasion,
+        "No sign of misfit in how many are found dead in each interval.",
+        "Some intervals have more or fewer recoveries than the model predicts. Try time or a trend in the "
+        "formula for recovery or phi.",
+        suits=_has_recoveries,
+    ),
+    "recoveries since marking": _Check(
+        discrepancies.recoveries_since_marking,
+        "No sign of misfit in how long after marking animals are found dead.",
+        "Animals are found dead sooner or later after marking than the model predicts. Try age or "
+        "time_since_first in the formula for phi, or let survivors leave with a formula for fidelity.",
+        suits=_has_recoveries,
     ),
     "new animals by occasion": _Check(
         discrepancies.new_by_occasion,
@@ -197,12 +235,19 @@ def _checks_of_parts(
         if not ordered:
             observed = rng.permuted(observed, axis=1)
         y = np.concatenate([observed[None], copies])
+        if process.dead_code:
+            # Files differ in whether they have blanks or zeros after a death.
+            y[after_death(y.reshape(-1, y.shape[2])).reshape(y.shape)] = 0
         pieces = (y[:, part] for part in parts)
         found.append([[check.measure(piece, process) for check in checks.values()] for piece in pieces])
-    units, tables = "a species' sites" if is_community(specification) else "units", []
+    words = {
+        "units": "a species' sites" if is_community(specification) else "units",
+        "of_visits": " or ".join(each.name for each in process.parameters if each.on_visits),
+    }
+    tables = []
     for part, of_part in zip(parts, np.transpose(found, (1, 2, 3, 0)), strict=True):
         rows = [
-            _row(check, values, check.uniqueness(observed[part], process) > _MOSTLY_UNIQUE, units)
+            _row(check, values, check.uniqueness(observed[part], process) > _MOSTLY_UNIQUE, words)
             for check, values in zip(checks.values(), of_part, strict=True)
         ]
         tables.append(pd.DataFrame(rows, pd.Index(list(checks), name="check")))
@@ -256,7 +301,7 @@ def _worst(checks: pd.DataFrame, sites_seen: int, replicates: int) -> dict[str, 
     }
 
 
-def _row(check: _Check, values: np.ndarray, too_sparse: bool, units: str) -> dict[str, Any]:
+def _row(check: _Check, values: np.ndarray, too_sparse: bool, words: dict[str, str]) -> dict[str, Any]:
     of_data, of_replicates = values
     p_value = (of_replicates >= of_data - 1e-9).mean()
     tied = (abs(of_replicates - of_data) <= 1e-9).mean() > _MOSTLY_TIED
@@ -268,7 +313,7 @@ def _row(check: _Check, values: np.ndarray, too_sparse: bool, units: str) -> dic
         "replicated": of_replicates.mean(),
         "p_value": p_value,
         "passed": not (misfit or weak),
-        "reading": check.fails.format(units=units) if misfit else no_misfit,
+        "reading": check.fails.format(**words) if misfit else no_misfit,
         "conclusive": bool(misfit or not weak),
     }
 

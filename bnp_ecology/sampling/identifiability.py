@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.errors import plural
 from bnp_ecology.models.posterior import Posterior
 from bnp_ecology.models.specification import Specification
 
 _FEWEST_INFORMATIVE_UNITS = 5
+_ENOUGH_RECOVERIES = 20
 # A group is nearly invisible if a unit that is there has less than this chance of ever being seen.
 _NEARLY_INVISIBLE = 0.2
 # Such groups set the upper limit if, without them, it would fall by this share of the interval's width.
@@ -41,12 +43,16 @@ def _sparse_data(posterior: Posterior) -> str | None:
         return _few_recaptures(posterior)
     pool, noun = specification.pool, specification.data.unit_noun
     y = specification.histories[pool.examples]
-    looks = specification.process.detection_cells(y)
-    detected = int(pool.counts[(looks & (y > 0)).any(axis=1)].sum())
-    event = "recaptured" if specification.process.conditions_on_first_capture else "detected"
+    process = specification.process
+    event, rows = process.evidence(y)
+    detected = int(pool.counts[rows].sum())
     if detected == 0:
         return f"No {noun} was ever {event}"
-    if looks.sum(axis=1).max() < 2:
+    # A death can be reported where nobody looks for the living.
+    looks = process.detection_cells(y).sum(axis=1)
+    if process.dead_code:
+        looks = (process.followed(y) & (y != NO_SURVEY)).sum(axis=1) - 1
+    if looks.max() < 2:
         return f"No {noun} had two chances of being {event}, which leaves detection confounded"
     if detected < _FEWEST_INFORMATIVE_UNITS:
         return f"Only {plural(detected, noun)} {'was' if detected == 1 else 'were'} {event}"
@@ -68,6 +74,11 @@ def _no_misses(specification: Specification) -> str | None:
 def _invisible_groups(posterior: Posterior) -> str | None:
     specification = posterior.specification
     pool, name, noun = specification.pool, specification.process.headline, specification.data.unit_noun
+    if dead := specification.process.dead_code:
+        # Those that cannot be caught are found dead as often as the others, so the data do count them.
+        found = pool.counts[(specification.histories[pool.examples] == dead).any(axis=1)].sum()
+        if found >= _ENOUGH_RECOVERIES:
+            return None
     posterior = posterior.thinned(4000)
     p, weights = posterior.groups_at_average()
     if not specification.process.conditions_on_being_seen:

@@ -27,7 +27,7 @@ type Choices[T] = T | Sequence[T] | Mapping[str, T]
 type Builder = Callable[[], pm.Model]
 
 # Where giving no formula is not the same as giving "~ 1".
-_WITHOUT_A_FORMULA = {"entry": "time", "emigration": "none"}
+_WITHOUT_A_FORMULA = {"entry": "time", "emigration": "none", "fidelity": "none"}
 
 
 class FittedSet(NamedTuple):

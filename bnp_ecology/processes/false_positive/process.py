@@ -11,10 +11,10 @@ from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.errors import DataError, option
 from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.parameters import Parameter
-from bnp_ecology.likelihoods.process import Naive, Process, after_a_detection
+from bnp_ecology.likelihoods.process import Naive, Process, Statement, after_a_detection
 from bnp_ecology.references import Reference
 
-_CERTAIN = 1
+_CERTAIN, _UNCERTAIN = 1, 2
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,13 @@ class FalsePositiveProcess(Process):
     name = "false-positive"
     title = "false-positive occupancy"
     quantity = "occupancy"
+    uncertain_code = _UNCERTAIN
     relative_cost = 4
-    axis_labels: ClassVar[dict[str, str]] = {"psi": "Occupancy ψ"}
+    axis_labels: ClassVar[dict[str, str]] = {
+        "psi": "Occupancy ψ",
+        "certainty": "Share of true detections that are certain",
+        "false_positive": "False-positive probability",
+    }
     calibration_design: ClassVar[dict[str, Any]] = {"uncertain": [2]}
     references = (
         Reference(
@@ -68,6 +73,10 @@ class FalsePositiveProcess(Process):
         )
 
     @property
+    def methods(self) -> list[Statement]:
+        return [Statement("Certain detections were taken as true, and uncertain ones could be false")]
+
+    @property
     def present(self) -> list[int]:
         return [1]
 
@@ -85,9 +94,12 @@ class FalsePositiveProcess(Process):
     def known_present(self, y: np.ndarray) -> np.ndarray:
         return (y != NO_SURVEY) & after_a_detection(y == _CERTAIN)
 
+    def evidence(self, y: np.ndarray) -> tuple[str, np.ndarray]:
+        return "detected with certainty", (y == _CERTAIN).any(axis=1)
+
     def naive(self, y: np.ndarray) -> Naive:
         seen = np.where((y != NO_SURVEY).any(axis=1), (y > 0).any(axis=1), np.nan)
-        return Naive("naive occupancy, with the uncertain detections", seen[:, None])
+        return Naive("naive occupancy, which takes the uncertain ones as true,", seen[:, None])
 
     def sufficient(self, y: np.ndarray) -> np.ndarray:
         return np.sort(y, axis=1)

@@ -7,20 +7,24 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bnp_ecology.data import CaptureData
+from bnp_ecology.data.codes import NO_SURVEY
+from bnp_ecology.data.recoveries import DEAD, after_death
 from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.parameters import Parameter
-from bnp_ecology.likelihoods.process import Inseparable
+from bnp_ecology.likelihoods.process import Inseparable, Statement
 from bnp_ecology.processes.captures import CaptureProcess
 from bnp_ecology.references import Reference
-
-_DEAD = 2
 
 
 @dataclass(frozen=True)
 class LiveDeadProcess(CaptureProcess):
     name = "live-dead"
     title = "live-dead"
+    dead_code = DEAD
     relative_cost = 15
+    axis_labels: ClassVar[dict[str, str]] = CaptureProcess.axis_labels | {
+        "recovery": "Recovery probability r"
+    }
     calibration_design: ClassVar[dict[str, Any]] = CaptureProcess.calibration_design | {"dead": [2]}
     references = (
         Reference(
@@ -56,6 +60,18 @@ class LiveDeadProcess(CaptureProcess):
         )
 
     @property
+    def methods(self) -> list[Statement]:
+        leaving = (
+            "Survivors could leave the study area for good, and could then be found dead but not caught"
+            if self.may_leave
+            else "No survivor was taken to leave the study area"
+        )
+        return [
+            Statement("A death could be reported only in the interval in which it fell"),
+            Statement(leaving),
+        ]
+
+    @property
     def looks(self) -> tuple[float, ...]:
         return (*[1.0] * len(self.intervals), 0.0) if self.ends_with_recoveries else ()
 
@@ -78,11 +94,23 @@ class LiveDeadProcess(CaptureProcess):
         return [[1 - caught, caught, 0], [0, 0, 1], *[[1, 0, 0]] * (1 + self.may_leave)]
 
     def detection_cells(self, y: np.ndarray) -> np.ndarray:
-        may_live = ~np.logical_or.accumulate(y == _DEAD, axis=1)
+        may_live = ~np.logical_or.accumulate(y == DEAD, axis=1)
         return super().detection_cells(y) & may_live & (np.array(self.looks or 1) > 0)
 
     def known_present(self, y: np.ndarray) -> np.ndarray:
-        return super().known_present(np.where(y == _DEAD, 0, y))
+        return super().known_present(self.sightings(y))
+
+    def template(self, y: np.ndarray) -> np.ndarray:
+        """Had an animal lived, it would have been looked for when the others were, whatever its row says."""
+        gone = after_death(y)
+        surveyed = ((y != NO_SURVEY) & ~gone).any(axis=0)
+        return np.where(gone, np.where(surveyed, 0, NO_SURVEY).astype(y.dtype), super().template(y))
+
+    def evidence(self, y: np.ndarray) -> tuple[str, np.ndarray]:
+        """Only the dead tell leaving from dying."""
+        if self.may_leave:
+            return "found dead", (y == DEAD).any(axis=1)
+        return "recaptured or found dead", (y > 0).sum(axis=1) > 1
 
     def inseparable(self, y: np.ndarray, occasions: Sequence[str]) -> list[Inseparable]:
         last = len(self.intervals) - 1

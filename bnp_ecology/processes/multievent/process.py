@@ -10,7 +10,7 @@ from bnp_ecology.data import CaptureData
 from bnp_ecology.data.codes import NO_SURVEY
 from bnp_ecology.likelihoods.chain import Matrix
 from bnp_ecology.likelihoods.parameters import Parameter, Simplex
-from bnp_ecology.likelihoods.process import Process
+from bnp_ecology.likelihoods.process import Process, Statement
 from bnp_ecology.processes.multistate.process import MultistateProcess
 from bnp_ecology.references import Reference
 
@@ -19,6 +19,10 @@ from bnp_ecology.references import Reference
 class MultieventProcess(MultistateProcess):
     name = "multievent"
     title = "multi-event"
+    axis_labels: ClassVar[dict[str, str]] = MultistateProcess.axis_labels | {
+        "assignment": "Probability that the state is seen",
+        "initial": "Share of first captures",
+    }
     calibration_design: ClassVar[dict[str, Any]] = MultistateProcess.calibration_design | {"uncertain": [3]}
     references = (
         Reference(
@@ -36,15 +40,21 @@ class MultieventProcess(MultistateProcess):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        known, occasions = (
-            "the probability that a capture shows the state",
-            tuple(range(1 + len(self.intervals))),
-        )
+        known = "the probability that a capture shows the state"
+        occasions = tuple(range(1 + len(self.intervals)))
         return (
             *super().parameters,
             Parameter("assignment", known, dims=("state",), steps=occasions, on_visits=True),
             Simplex("initial", "the share of first captures that are in each state", dims=("state",)),
         )
+
+    @property
+    def uncertain_code(self) -> int:
+        return len(self.states) + 1
+
+    @property
+    def methods(self) -> list[Statement]:
+        return [Statement("A capture could leave the state unknown, but never showed a wrong one")]
 
     def initial(self, at: Any) -> Sequence[Any]:
         return [*at.initial, 0]
