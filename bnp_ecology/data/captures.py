@@ -241,8 +241,8 @@ class CaptureData(Histories):
         Examples
         --------
         >>> import bnp_ecology as be
-        >>> be.CaptureData(["112", "12."], dead=[2]).without_recoveries().histories.tolist()
-        [[1, 1, 0], [1, 0, 0]]
+        >>> be.CaptureData(["112", "12.", "101"], dead=[2]).without_recoveries().histories.tolist()
+        [[1, 1, 0], [1, 0, 0], [1, 0, 1]]
         """
         return self._changed(**recoveries.left_out(self)) if self._extra_code == "dead" else self
 

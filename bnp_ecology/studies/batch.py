@@ -66,9 +66,12 @@ def fit_batch(
 
     Examples
     --------
+    >>> from concurrent.futures import ThreadPoolExecutor
     >>> import bnp_ecology as be
     >>> surveys = {year: be.simulate_occupancy(80, 4, psi=0.6, p=0.5, random_seed=year) for year in (1, 2)}
-    >>> be.studies.fit_batch(surveys, be.Homogeneous(), executor=1, progressbar=False)["status"].tolist()
+    >>> with ThreadPoolExecutor(1) as pool:
+    ...     table = be.studies.fit_batch(surveys, be.Homogeneous(), executor=pool, progressbar=False)
+    >>> table["status"].tolist()
     ['ok', 'ok']
     """
     if not datasets or not all(isinstance(data, Histories) for data in datasets.values()):

@@ -134,9 +134,11 @@ def calibrate(
 
     Examples
     --------
+    >>> from concurrent.futures import ThreadPoolExecutor
     >>> import bnp_ecology as be
     >>> forms = {"one p": be.Homogeneous()}
-    >>> ranks = be.studies.calibrate("occupancy", forms, 5, executor=1, progressbar=False)
+    >>> with ThreadPoolExecutor(1) as pool:
+    ...     ranks = be.studies.calibrate("occupancy", forms, 5, executor=pool, progressbar=False)
     >>> len(ranks)
     5
     """
@@ -189,9 +191,11 @@ def summarise_calibration(results: pd.DataFrame) -> pd.DataFrame:
 
     Examples
     --------
+    >>> from concurrent.futures import ThreadPoolExecutor
     >>> import bnp_ecology as be
     >>> forms = {"one p": be.Homogeneous()}
-    >>> ranks = be.studies.calibrate("occupancy", forms, 5, executor=1, progressbar=False)
+    >>> with ThreadPoolExecutor(1) as pool:
+    ...     ranks = be.studies.calibrate("occupancy", forms, 5, executor=pool, progressbar=False)
     >>> list(be.studies.summarise_calibration(ranks))
     ['replicates', 'failed', 'quantities', 'worst', 'p_value']
     """

@@ -26,9 +26,12 @@ def plot_estimates(results: pd.DataFrame, x: str = "lowest_p", *, ax: Axes | Non
 
     Examples
     --------
+    >>> from concurrent.futures import ThreadPoolExecutor
     >>> import bnp_ecology as be
     >>> scenarios = [be.studies.Scenario("occupancy", n, 4, {"psi": 0.7}, p=[0.5]) for n in (50, 200)]
-    >>> results = be.studies.run(scenarios, {"one p": be.Homogeneous()}, 1, executor=1, progressbar=False)
+    >>> forms = {"one p": be.Homogeneous()}
+    >>> with ThreadPoolExecutor(1) as pool:
+    ...     results = be.studies.run(scenarios, forms, 1, executor=pool, progressbar=False)
     >>> be.studies.plot_estimates(results, x="units").figure.savefig("study.png")
     """
     if x not in _AXIS_LABELS or results[x].nunique() < results["scenario"].nunique():

@@ -167,9 +167,12 @@ def run(
 
     Examples
     --------
+    >>> from concurrent.futures import ThreadPoolExecutor
     >>> import bnp_ecology as be
     >>> scenario = be.studies.Scenario("occupancy", 100, 4, {"psi": 0.7}, p=[0.5])
-    >>> results = be.studies.run([scenario], {"one p": be.Homogeneous()}, 2, executor=1, progressbar=False)
+    >>> forms = {"one p": be.Homogeneous()}
+    >>> with ThreadPoolExecutor(1) as pool:
+    ...     results = be.studies.run([scenario], forms, 2, executor=pool, progressbar=False)
     >>> results["status"].tolist()
     ['ok', 'ok']
     """
@@ -274,9 +277,12 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
 
     Examples
     --------
+    >>> from concurrent.futures import ThreadPoolExecutor
     >>> import bnp_ecology as be
     >>> scenario = be.studies.Scenario("occupancy", 100, 4, {"psi": 0.7}, p=[0.5])
-    >>> results = be.studies.run([scenario], {"one p": be.Homogeneous()}, 2, executor=1, progressbar=False)
+    >>> forms = {"one p": be.Homogeneous()}
+    >>> with ThreadPoolExecutor(1) as pool:
+    ...     results = be.studies.run([scenario], forms, 2, executor=pool, progressbar=False)
     >>> be.studies.summarise(results)["coverage"].tolist()
     [1.0]
     """
