@@ -31,7 +31,6 @@ plugins:
             docstring_section_style: list
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
             heading_level: 3
-            inherited_members: true
             merge_init_into_class: true
             separate_signature: true
             show_bases: false

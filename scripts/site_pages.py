@@ -84,7 +84,7 @@ def _identifier(value: Any) -> str:
 def _members(value: Any) -> list[str]:
     """A class's public members are those that its docstring names. A distribution is made by ``__new__``."""
     quoted = " ".join(re.findall(r"``(.+?)``", value.__doc__)) if inspect.isclass(value) else ""
-    names = dict.fromkeys(re.findall(r"\b[a-z]\w*", quoted))
+    names = dict.fromkeys(re.findall(r"\b[a-z]\w*\b(?!=)", quoted))
     if "dist" in vars(value):
         names = {"__new__": None, "dist": None} | names
     return [name for name in names if inspect.isroutine(inspect.getattr_static(value, name, None))]
@@ -94,7 +94,8 @@ def _reference() -> str:
     section_of = {package: title for title, packages in SECTIONS.items() for package in packages}
     entries = {title: [f"## {title}"] for title in SECTIONS}
     for name, value in _public().items():
-        options = f"heading: be.{name}, toc_label: {name}, members: {_members(value) or 'false'}"
+        members = _members(value)
+        options = f"heading: be.{name}, toc_label: {name}, members: {members}, inherited_members: {members}"
         title = section_of[value.__module__.split(".")[1]]
         entries[title].append(f"::: {_identifier(value)}\n    options: {{{options}}}")
     return "\n\n".join(entry for section in entries.values() for entry in section)
