@@ -14,15 +14,16 @@ from bnp_ecology.errors import DataError
 from bnp_ecology.heterogeneity.form import Form, Shift, Values, with_shift
 from bnp_ecology.likelihoods.parameters import FREE, Parameter
 from bnp_ecology.likelihoods.process import CAUGHT_BEFORE, Derived, Inputs, Process
+from bnp_ecology.models import suitability
+from bnp_ecology.models.derived import derived_values
 from bnp_ecology.models.formulas.design import Design
 from bnp_ecology.models.formulas.predictor import WHITENED, Cells, Predictor
 from bnp_ecology.models.own_forms import priors_of
 from bnp_ecology.models.strata import BY_GROUP, STRATUM, Strata, strata_in_formulas
 from bnp_ecology.models.user_priors import are_numbers, as_prior, fixed_at
-from bnp_ecology.numerics.arrays import Array, is_symbolic, namespace
+from bnp_ecology.numerics.arrays import Array, namespace
 from bnp_ecology.priors import Prior
 
-_ROWS_AT_ONCE = 20
 _MOST_CELLS_REPLICATED = 100_000_000
 _MOST_UNITS_LISTED = 5_000_000
 
@@ -38,7 +39,7 @@ class Specification:
         priors: Mapping[str, Any] | None = None,
         formulas: Mapping[str, str | None] | None = None,
     ) -> None:
-        _check_types(process, data, form)
+        suitability.check_types(process, data, form)
         self.formulas = {name: text for name, text in (formulas or {}).items() if text is not None}
         if process.varies_by:
             names = [*(parameter.name for parameter in process.of(data).parameters), "p"]
@@ -69,7 +70,7 @@ class Specification:
         if "p" in self.predictors and self.predictors["p"].design.response == CAUGHT_BEFORE:
             self.process = self.process.with_lasting_response()
         if self.process.conditions_on_being_seen:
-            self._check_whole_population(form)
+            suitability.check_whole_population(self, form)
 
         defaults = {
             parameter.name: self.parameters[parameter.name].prior for parameter in self.process.parameters
@@ -86,7 +87,7 @@ class Specification:
         self.fixed = [
             name for name, prior in self.priors.items() if prior.family == "fixed" and name != "alpha"
         ]
-        self._check_fixed(form)
+        suitability.check_fixed(self, form)
         for name, predictor in self.predictors.items():
             predictor.adopt(self.priors)
             if (
@@ -108,35 +109,6 @@ class Specification:
             return fixed_at(given, name, support, [self.coords[dim] for dim in dims])
         is_real_vector = support == "real" and len(dims) == 1
         return as_prior(given, name, support, self.coords.get(dims[0], ()) if is_real_vector else ())
-
-    def _check_fixed(self, form: Form) -> None:
-        for name in self.fixed:
-            if name in self.predictors:
-                raise DataError(
-                    f"{name} has both a formula and a number that fixes it. Give one of them. To fix some "
-                    "cells only, add a term such as fixed(1, time == 7) to the formula."
-                )
-            if name in form.dims:
-                raise DataError(
-                    f"a fixed {name} is the same for all {self.data.unit_noun}s, so it does not go with the "
-                    f"form {form.title}. Use be.Homogeneous() (--heterogeneity homogeneous)."
-                )
-
-    def _check_whole_population(self, form: Form) -> None:
-        if form.labels:
-            raise DataError(
-                f"the {self.process.title} model needs the groups' shares of the whole population, and "
-                "method='crp' sums them out. Use be.DirichletProcess() (--heterogeneity dp), "
-                "which is the same model."
-            )
-        for name, predictor in self.predictors.items():
-            for grouping in predictor.groupings:
-                if len(predictor.design.index) > 1 and len(grouping.levels) >= self.n_units > 1:
-                    raise DataError(
-                        f"the formula for {name} has a random effect of each {self.data.unit_noun}, which "
-                        "would describe only those that were caught, and bias N. For detection that "
-                        "differs between them, use be.LogitNormal() or be.DirichletProcess()."
-                    )
 
     def _predictor(self, name: str) -> Predictor:
         if name not in self.parameters:
@@ -381,7 +353,7 @@ class Specification:
         """(row, step, *dims): what the formula fixes a parameter at, or FREE. None if it fixes nothing."""
         return self._cells(name, rows).fixed if name in self.predictors else None
 
-    def _shared(self, values: Values, rows: np.ndarray) -> list[Array]:
+    def shared(self, values: Values, rows: np.ndarray) -> list[Array]:
         """The shared parameters, each as (..., row, step, *dims)."""
         found = []
         for name in (parameter.name for parameter in self.process.parameters):
@@ -406,56 +378,14 @@ class Specification:
         return [shift.log_odds + zero, fixed + zero], None
 
     def derived(self, values: Values) -> dict[str, Array]:
-        """What follows from the variables of several parameters, or from the course of the process."""
-        means = {name: self._mean_at_risk(name, values) for name in self._at_risk}
-        return means | self._derived_by_process(values)
-
-    @cached_property
-    def _at_risk(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """For each parameter that acts on some units only: distinct rows, and their units in each step."""
-        found = {}
-        for name in (name for name, predictor in self.predictors.items() if predictor.among):
-            cells = self.uses(name)[self.rows] > 0
-            covariates = [
-                predictor.design.index[self.rows]
-                for other, predictor in self.predictors.items()
-                if other != "p" and len(predictor.design.index) > 1
-            ]
-            pool = pool_rows(*covariates, cells.astype(np.int8), counts=self.data.counts[self.rows])
-            found[name] = self.rows[pool.examples], cells[pool.examples] * pool.counts[:, None].astype(float)
-        return found
-
-    def _mean_at_risk(self, name: str, values: Values) -> Array:
-        """Each unit and step counts by the chance that the parameter acts on it, as in a constant model."""
-        rows, units = self._at_risk[name]
-        position = [parameter.name for parameter in self.process.parameters].index(name)
-        events, exposed = 0.0, 0.0
-        for part in _parts(len(rows), values):
-            parameters = self._shared(values, rows[part])
-            weights = self.process.at_risk(name, parameters, units[part] > 0) * units[part]
-            events += (weights * parameters[position]).sum(axis=(-2, -1))
-            exposed += weights.sum(axis=(-2, -1))
-        return events / exposed
-
-    def _derived_by_process(self, values: Values) -> dict[str, Array]:
-        """As means over the units in the likelihood."""
-        if not self.process.derived:
-            return {}
-        rows, shares = self.pool.examples, self.pool.counts / self.n_units
-        if not any(predictor.by_row for name, predictor in self.predictors.items() if name != "p"):
-            rows, shares = rows[:1], np.ones(1)
-        parts = _parts(len(rows), values)
-        terms = (
-            self.process.expectations(self._shared(values, rows[part])) * shares[part, None] for part in parts
-        )
-        return self.process.derive(sum(term.sum(axis=-2) for term in terms))
+        return derived_values(self, values)
 
     def inputs(self, values: Values, rows: np.ndarray, own_p: Array = None) -> Inputs:
         """For these rows of the data. Draws stay on the first axis.
 
         With ``own_p`` as (..., row, group), each row has those groups in place of the form's.
         """
-        parameters = self._shared(values, rows)
+        parameters = self.shared(values, rows)
         shifts: list[Any] = [None]
         if predictor := self.predictors.get("p"):
             versions = [
@@ -495,11 +425,6 @@ class Specification:
         return seen.reshape(len(inputs.p), len(surveys), -1)
 
 
-def _parts(rows: int, values: Values) -> list[slice]:
-    size = rows if is_symbolic(*values.values()) else _ROWS_AT_ONCE
-    return [slice(start, start + size) for start in range(0, rows, size)]
-
-
 def stack_draws(y: np.ndarray, inputs: Inputs) -> tuple[np.ndarray, Inputs]:
     """Folds (draw, row) into one axis, so that one call of a kernel serves many draws."""
     draws = len(inputs.p)
@@ -512,16 +437,3 @@ def stack_draws(y: np.ndarray, inputs: Inputs) -> tuple[np.ndarray, Inputs]:
     return np.tile(y, (draws, 1)), Inputs(
         [stack(array) for array in inputs.parameters], *map(stack, inputs[1:])
     )
-
-
-def _check_types(process: type[Process], data: Any, form: Any) -> None:
-    if not isinstance(data, process.data_class):
-        raise DataError(
-            f"the {process.title} model takes {process.data_class.__name__}, not {type(data).__name__}. "
-            f"Use be.{process.data_class.__name__}(y) for an array, or one of the readers for a file."
-        )
-    if not isinstance(form, Form):
-        raise DataError(
-            f"the heterogeneity must be a form such as be.DirichletProcess() or be.Homogeneous(), "
-            f"not {form!r}."
-        )
