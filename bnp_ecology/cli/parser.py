@@ -80,7 +80,7 @@ def _add_sampling(parser: ArgumentParser) -> None:
         "--draws",
         type=_at_least(1),
         metavar="N",
-        help="draws kept in each chain (4000, or 1000 if they are costly)",
+        help="draws kept in each chain (4000, or as few as 1000 if they are costly)",
     )
     group.add_argument(
         "--tune", type=_at_least(0), metavar="N", help="warm-up steps in each chain (400 or 1000)"
