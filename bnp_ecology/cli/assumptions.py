@@ -36,9 +36,9 @@ def tests(arguments: Namespace) -> int:
             f"To check its fit, use bnp-ecology report {arguments.process}."
         )
     data = read(arguments)
-    for note in data.notes:
+    tested = data.without_recoveries() if isinstance(data, CaptureData) else data
+    for note in tested.notes:
         print(f"note: {note}", file=sys.stderr)
-    tested = data
     if isinstance(data, CaptureData) and 1 < len(data.seasons) < data.n_occasions:
         print("note: The occasions of each season are pooled: caught in it, or not.", file=sys.stderr)
         tested = _by_season(data)

@@ -14,6 +14,11 @@ from bnp_ecology.io.options import ReadOptions
 FORMULAS = tuple(dict.fromkeys(name for entry in entries().values() for name in entry.formulas))
 
 
+def _flags(parameter: str) -> list[str]:
+    """With hyphens, as the other flags are, and as the parameter is spelt."""
+    return list(dict.fromkeys([f"--{parameter.replace('_', '-')}", f"--{parameter}"]))
+
+
 class _Parser(ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when a flag is added.
@@ -104,7 +109,7 @@ def _add_model(parser: ArgumentParser, process: str, one_form: bool = True, one_
     for name in entries()[process].formulas:
         about = f"a formula for {name}, such as '~ x + z'" + ("" if one_form else "; repeat it for more")
         group.add_argument(
-            f"--{name}", action="store" if one_form else "append", metavar="FORMULA", help=about
+            *_flags(name), action="store" if one_form else "append", metavar="FORMULA", help=about
         )
     group.add_argument("--p-floor", type=_probability, metavar="P", help="the lowest possible p (0)")
     group.add_argument(
@@ -279,7 +284,7 @@ def _add_studies(commands: Any) -> None:
     calibrate.add_argument("process", nargs="?", choices=list(entries()), help="(all)")
     for name in FORMULAS:
         on_design = f"a formula for {name} in x (by unit), w (by occasion too) and the factors g and h"
-        calibrate.add_argument(f"--{name}", metavar="FORMULA", help=on_design)
+        calibrate.add_argument(*_flags(name), metavar="FORMULA", help=on_design)
     _add_running(calibrate, 500)
 
     paper = commands.add_parser("paper", help="make every table and figure of the paper")

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import bnp_ecology as be
+from bnp_ecology.cli.parser import build_parser
 from bnp_ecology.models.building import specification_of
 from bnp_ecology.models.losses import Losses
 from bnp_ecology.models.posterior import Posterior
@@ -217,3 +218,19 @@ def test_a_report_shows_the_codes_as_they_are(fits, kind, tmp_path, monkeypatch)
     rows = ["".join(map(str, row)) for row in simulated(kind).histories[:6]]
     assert any(max(row) > "1" for row in rows)
     assert re.findall(r">([0-3.]{5})</td>", page.split("The first rows")[1])[:6] == rows
+
+
+@pytest.mark.parametrize("flag", ["--false-positive", "--false_positive"])
+def test_a_formulas_flag_takes_either_spelling(flag):
+    parsed = build_parser().parse_args(["fit", "false-positive", "sites.csv", flag, "~ time"])
+    assert parsed.false_positive == "~ time"
+
+
+def test_abundance_is_offered_only_terms_that_it_has():
+    y = be.simulate_captures(600, 6, phi=0.9, p=0.7, first=np.arange(600) % 4, random_seed=1).histories.copy()
+    y[::3] *= y[::3].cumsum(axis=1) == 1
+    data = be.CaptureData(y)
+    assert "time_since_first" in be.cjs_tests(data).loc["3.SR", "advice"]
+    assert "no term for this" in be.cjs_tests(data._for_abundance()).loc["3.SR", "advice"]
+    with pytest.raises(be.DataError, match=r"It may use: [\w, ]+\.$"):
+        be.jolly_seber_model(data, H, p="~ foo")
