@@ -173,7 +173,8 @@ def _rounded(table: pd.DataFrame, specification: Specification) -> pd.DataFrame:
     table = table.round(dict.fromkeys(ESTIMATE, 0))
     if "most_moved" in table:
         is_count = table["most_moved"].astype(str).str.extract(r"^(\w+)")[0].isin(specification.counted)
-        table.loc[is_count, ["moved_from", "moved_to"]] = table[["moved_from", "moved_to"]].round()
+        for column in ("moved_from", "moved_to"):
+            table[column] = table[column].mask(is_count, table[column].round())
     return table
 
 
