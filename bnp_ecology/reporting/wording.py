@@ -109,10 +109,15 @@ def on_presence(findings: Findings) -> str:
     (name, table), specification = findings.presence, findings.specification
     first, units = next(table.itertuples()), _units(findings)
     when = f"In the first {table.index.name} there" if len(table) > 1 else "There"
+    sure = ""
+    if specification.process.uncertain_code:
+        event, rows = specification.process.evidence(specification.histories)
+        sure = f" The number {event} is {specification.data.counts @ rows:,}."
     return (
         f"{when} was a detection at {first.seen:,} of the {first.surveyed:,} {units} surveyed: "
-        f"{name} is {number(first.naive)}. Of all {specification.data.n_units:,} {units}, an estimated "
-        f"{first.median:,} ({first.lower:,} to {first.upper:,}) were {specification.process.latent[0]}."
+        f"{name} is {number(first.naive)}.{sure} Of all {specification.data.n_units:,} {units}, an "
+        f"estimated {first.median:,} ({first.lower:,} to {first.upper:,}) "
+        f"were {specification.process.latent[0]}."
     )
 
 
