@@ -88,6 +88,7 @@ class Process(HiddenChain):
     references: ClassVar[tuple[Reference, ...]] = ()  # whom a report's methods cite for it
     suits_cjs_tests: ClassVar[bool] = False  # whether a report gives the m-array, and Tests 2 and 3
     dead_code: ClassVar[int] = 0  # that of a unit found dead, if any can be
+    ridge_bends: ClassVar[bool] = False  # whether the parameter that offsets the headline changes along it
     relative_cost: ClassVar[int] = 1  # of one cell of the likelihood
     calibration_design: ClassVar[dict[str, Any]] = {}  # arguments of the data class, for six occasions
 

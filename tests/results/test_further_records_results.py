@@ -216,6 +216,8 @@ def test_a_report_shows_the_codes_as_they_are(fits, kind, tmp_path, monkeypatch)
     monkeypatch.setattr("bnp_ecology.reporting.findings.planned_changes", lambda *_, **__: [])
     page = html.unescape(be.report(fits[kind], tmp_path / "page.html", progressbar=False).read_text())
     rows = ["".join(map(str, row)) for row in simulated(kind).histories[:6]]
+    sure = (simulated(kind).histories == 1).any(axis=1).sum()
+    assert (f"The number detected with certainty is {sure}." in page) == (kind == "sites")
     assert any(max(row) > "1" for row in rows)
     assert re.findall(r">([0-3.]{5})</td>", page.split("The first rows")[1])[:6] == rows
 
@@ -234,3 +236,13 @@ def test_abundance_is_offered_only_terms_that_it_has():
     assert "no term for this" in be.cjs_tests(data._for_abundance()).loc["3.SR", "advice"]
     with pytest.raises(be.DataError, match=r"It may use: [\w, ]+\.$"):
         be.jolly_seber_model(data, H, p="~ foo")
+
+
+@pytest.mark.slow
+def test_a_beta_mixture_finds_both_arms_of_the_ridge(data_file):
+    """Importance sampling with the exact beta-binomial puts 0.60 below 0.2, from 13,000 effective draws."""
+    sites = be.read_occupancy(data_file("occupancy_data.txt"), uncertain=[2])
+    model = be.false_positive_model(sites, be.BetaMixture())
+    fit = be.fit(model, 600, cores=1, random_seed=0, progressbar=False)
+    error = np.sqrt(0.6 * 0.4 * (1 / be.summary(fit).loc["psi", "ess"] + 1 / 13_000))
+    assert float((fit["posterior"]["psi"] < 0.2).mean()) == pytest.approx(0.6, abs=4 * error)

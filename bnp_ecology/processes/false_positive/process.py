@@ -23,6 +23,8 @@ class FalsePositiveProcess(Process):
     title = "false-positive occupancy"
     quantity = "occupancy"
     uncertain_code = _UNCERTAIN
+    # While psi is small, p falls as it rises. Near 1, false_positive rises instead.
+    ridge_bends = True
     relative_cost = 4
     axis_labels: ClassVar[dict[str, str]] = {
         "psi": "Occupancy ψ",

@@ -100,10 +100,13 @@ def _plan(
     return np.array([moves.get(move, int(move in of_theta)) for move in range(state.FOLLOW_PAIRS + 1)])
 
 
-def _powers(mixing: Mixing, information: float, size: int) -> np.ndarray:
-    """Equal weights make separate modes, which a ladder of flattened likelihoods connects."""
+def _powers(mixing: Mixing, information: float, size: int, ridge_bends: bool) -> np.ndarray:
+    """Equal weights make separate modes, which a ladder of flattened likelihoods connects.
+
+    A grid needs one where the ridge bends, since its moves keep to the directions learnt in one arm.
+    """
     hottest = 30 / max(information, 1)
-    if mixing.kind != EQUAL or hottest > 0.4:
+    if not (mixing.kind == EQUAL or (mixing.kind == GRID and ridge_bends)) or hottest > 0.4:
         return np.ones(1)
     spacing = 2.4 / math.sqrt(size + min(mixing.groups, 3))
     return np.geomspace(1, hottest, min(1 + math.ceil(-math.log(hottest) / spacing), _MOST_TEMPERATURES))
@@ -239,7 +242,7 @@ def pose(specification: Specification) -> Problem:
     )
     plan, powers = (
         _plan(mixing, columns, uses_gradient, information, specification.process.conditions_on_being_seen),
-        _powers(mixing, information, layout.size),
+        _powers(mixing, information, layout.size, specification.process.ridge_bends),
     )
     return Problem(
         specification, layout, mixing, columns, target, order, entries, pooled.cost, strips.size, plan, powers
