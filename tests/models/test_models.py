@@ -73,7 +73,7 @@ def test_finite_groups_are_ordered_in_the_prior_too():
         ("phi", pm.Kumaraswamy.dist(2, 1), "custom", np.log(1.2)),
         ("alpha", pm.Gamma.dist(2, 4), "gamma", stats.gamma(2, scale=0.25).logpdf(0.6)),
         ("alpha", pm.Exponential.dist(3), "gamma", stats.expon(scale=1 / 3).logpdf(0.6)),
-        ("alpha", pm.LogNormal.dist(0, 1), "custom", stats.lognorm(1).logpdf(0.6)),
+        ("alpha", pm.LogNormal.dist(0, 1), "lognormal", stats.lognorm(1).logpdf(0.6)),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
