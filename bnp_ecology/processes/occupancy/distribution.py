@@ -74,5 +74,5 @@ class Occupancy:
         psi = plain(alignment.rows.arranged(psi, "psi"))
         p, weights = detection_in_order(alignment, p, weights)
         return users_rv(
-            OccupancyProcess(), blank_histories(shape, surveyed), psi, p, weights, given_shape=shape
+            OccupancyProcess(), blank_histories(shape, surveyed), [psi], p, weights, given_shape=shape
         )
