@@ -185,6 +185,11 @@ def following(text: str) -> type[Process]:
     headline = "N" if recipe.conditions_on == "being seen" else next(iter(recipe.parameters))
     members = {"recipe": recipe, "recipe_text": text, "__reduce__": _reduced, "references": ()}
     process: Any = _FromRecipe(recipe.name, (base,), members | {"headline": headline, "quantity": headline})
+    # As with false positives: a state that is not present can be detected.
+    emission = enumerate(recipe.matrices["emission"])
+    process.ridge_bends = bool(recipe.present) and any(
+        row[0] != 1 for state, row in emission if state not in (recipe.present or ())
+    )
     # Set afterwards, so that it is not listed among the package's own.
     process.name, process.title = f"own {recipe.name}", recipe.name
     return process
