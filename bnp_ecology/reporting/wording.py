@@ -67,9 +67,10 @@ def headline(findings: Findings) -> str:
 
 def _differs_only_in_the_unseen(findings: Findings, other: str) -> bool:
     """Whether two counts differ just in the form that they give to unequal detection."""
+    if not (findings.is_count and findings.detection_varies):
+        return False
     model, own = findings.models[other], findings.specification
-    is_alike = formulas_of(model) == formulas_of(own) and model.process.name == own.process.name
-    return findings.is_count and findings.detection_varies and is_alike
+    return formulas_of(model) == formulas_of(own) and model.process.name == own.process.name
 
 
 def on_rivals(findings: Findings) -> str:

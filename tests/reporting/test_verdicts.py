@@ -1,12 +1,14 @@
 """A report's verdicts, where the right one is known."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bnp_ecology as be
+from bnp_ecology.models.building import specification_of
 from bnp_ecology.reporting import methods, tables, wording
 from bnp_ecology.reporting.conclusions import Evidence, Gap, Heterogeneity, supported
 from bnp_ecology.reporting.findings import Subject, gather
@@ -92,8 +94,18 @@ def test_one_rule_decides_a_gap_in_every_verdict(gap, error, evidence, opening):
     models = table(gap, error)
     assert Gap.of(models, "plain").evidence is Heterogeneity.of(models, "plain", False).evidence is evidence
     assert ("plain" in supported(models).index) == (evidence is not Evidence.CLEAR)
-    findings = pd.Series({"comparison": models}, name="plain")
+    findings = pd.Series({"comparison": models, "is_count": False}, name="plain")
     assert wording._on_better_models(findings, models).answer.startswith(opening)
+
+
+def test_the_waic_does_not_choose_between_forms_for_a_count():
+    models, data = table(9, 4), be.CaptureData.from_counts([9, 3, 1], occasions=4)
+    own, other = (
+        specification_of(be.closed_model(data, form)) for form in (be.LogitNormal(), be.BetaMixture())
+    )
+    facts = {"comparison": models, "models": {"mixed": other}, "specification": own, "name": "plain"}
+    findings = SimpleNamespace(**facts, is_count=True, detection_varies=True)
+    assert wording._on_better_models(findings, models).answer.startswith("For the histories, yes")
 
 
 def test_a_failed_check_and_a_small_gap_leave_heterogeneity_open():

@@ -164,7 +164,7 @@ def test_survival_is_refused():
     model = be.cjs_model(be.simulate_captures(20, 4, phi=0.8, p=0.6, random_seed=1), be.Homogeneous())
     fit = az.from_dict({"posterior": {"phi": np.full((2, 5), 0.8), "p": np.full((2, 5), 0.6)}})
     for verb in (be.bounded_estimate, be.plots.bounded_estimate):
-        with pytest.raises(be.DataError, match=r"It is for occupancy models.*be\.sensitivity"):
+        with pytest.raises(be.DataError, match=r"It is for occupancy and abundance.*be\.sensitivity"):
             verb(fit, model=model)
 
 

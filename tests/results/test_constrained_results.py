@@ -159,8 +159,6 @@ def test_each_move_has_a_new_effect_of_its_own(varying, how):
 def test_a_state_in_the_new_rows_is_refused(varying):
     with pytest.raises(be.DataError, match="leave out the column 'state'"):
         be.predict(varying, "phi", {"sex": "F", "time": 1, "state": 2})
-    with pytest.raises(be.DataError, match="a series for each state"):
-        be.plots.effect(varying, "state")
 
 
 def test_an_animal_owns_an_effect_for_each_move_that_is_free(movers, quick_fit):

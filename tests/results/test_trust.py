@@ -43,9 +43,9 @@ def test_m_array_statistic_by_hand():
     observed, expected = [[1, 1, 0], [1, 0, 1]], [[1, 1, 1], [1, 1, 1]]
     # Observed: 1>2, 2>never, 1>3, 3>never. Expected: twice each of 1>2, 2>3, 3>never.
     by_hand = 2 * (1 - np.sqrt(2)) ** 2 + 1 + 1 + 2
-    assert discrepancies.m_array(np.array([observed, expected, expected]), None) == pytest.approx(
-        [by_hand, 0]
-    )
+    assert discrepancies.m_array(
+        np.array([observed, expected, expected]), CJSProcess((1, 1))
+    ) == pytest.approx([by_hand, 0])
 
 
 def test_replicates_lose_animals_at_the_observed_rate(quick_fit):
