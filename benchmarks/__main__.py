@@ -24,6 +24,9 @@ SECTIONS = (
     "effects",
     "model_sets",
     "abundance",
+    "communities",
+    "community_scale",
+    "further_records",
 )
 
 if __name__ == "__main__":

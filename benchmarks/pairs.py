@@ -103,16 +103,24 @@ def pooled(timed: Iterable[tuple[Any, float]], names: list[str]) -> Runs:
     )
 
 
+def our_fits(pair: Pair) -> list[tuple[Any, float]]:
+    model = quietly(pair.build)
+    common.warm_up(model)
+    return [common.cpu_seconds(common.fit, model, seed) for seed in pair.seeds]
+
+
 def measure(pair: Pair) -> list[Any]:
     check_same_density(pair)
-    model, compiled = quietly(pair.build), nutpie.compile_pymc_model(pair.peer)
-    common.warm_up(model)
-    our_fits = [common.cpu_seconds(common.fit, model, seed) for seed in pair.seeds]
+    return compared(pair, our_fits(pair))
+
+
+def compared(pair: Pair, fits: list[tuple[Any, float]]) -> list[Any]:
+    compiled = nutpie.compile_pymc_model(pair.peer)
     peer_fits = [
         common.cpu_seconds(nutpie.sample, compiled, seed=seed, cores=1, **pair.peer_settings)
         for seed in pair.seeds
     ]
-    ours, theirs = pooled(our_fits, pair.judged), pooled(peer_fits, pair.judged)
+    ours, theirs = pooled(fits, pair.judged), pooled(peer_fits, pair.judged)
     diverging = np.concatenate([fit["sample_stats"]["diverging"].values.ravel() for fit, _ in peer_fits])
     return [
         pair.title,
