@@ -112,6 +112,7 @@ def test_royle_nichols_with_formulas(quick_fit):
 
 
 @pytest.mark.parametrize("form", [be.BetaMixture(), be.LogitNormal(), be.RoyleNichols()], ids=str)
+@pytest.mark.slow
 def test_nuts_gets_the_right_gradient(form):
     model = be.occupancy_model(be.OccupancyData.from_counts(COUNTS), form)
     density, gradient = model.compile_logp(**UNCOMPILED), model.compile_dlogp(**UNCOMPILED)

@@ -153,6 +153,7 @@ def test_published_maxima(data_file, reference):
 @pytest.mark.parametrize(
     "arguments", [["dynamic", "crossbill.csv", "--seasons", "9"], ["multistate", "geese.csv"]], ids=str
 )
+@pytest.mark.slow
 def test_field_data_converge_at_the_default_settings(arguments, data_file, capsys):
     process, name, *flags = arguments
     assert main(["fit", process, str(data_file(f"field/{name}")), *flags, "--seed", "1", "--json"]) == 0
@@ -203,6 +204,7 @@ FACTORIES = {"dynamic": be.dynamic_occupancy_model, "multistate": be.multistate_
 
 @pytest.mark.parametrize("form", [be.FiniteMixture(2), be.LogitNormal()], ids=str)
 @pytest.mark.parametrize(("process", "formulas"), MODELS, ids=str)
+@pytest.mark.slow
 def test_pymc_and_the_sampler_share_one_likelihood(process, formulas, form, quick_fit):
     model = FACTORIES[process](with_covariates(process), form, **formulas)
     fit = quick_fit(model, 4, tune=20)
@@ -218,6 +220,7 @@ def test_pymc_and_the_sampler_share_one_likelihood(process, formulas, form, quic
 
 
 @pytest.mark.parametrize(("process", "formulas"), [MODELS[1], MODELS[5]], ids=str)
+@pytest.mark.slow
 def test_every_verb(process, formulas, quick_fit, tmp_path):
     data = with_covariates(process)
     be.save(

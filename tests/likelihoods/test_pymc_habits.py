@@ -45,6 +45,7 @@ def predicted(model):
 
 
 @either
+@pytest.mark.slow
 def test_histories_in_a_container_can_be_replaced(distribution):
     model = regression(distribution, in_container=True)
     np.testing.assert_allclose(by_unit(model), expected(distribution, OLD, X_OLD))

@@ -158,6 +158,7 @@ def test_coefficients_match_quadrature(priors, quick_fit):
         assert_mean(fit["posterior"]["psi_coef"].sel(psi_term=term), np.average(values, weights=density))
 
 
+@pytest.mark.slow
 def test_the_dirichlet_process_recovers_the_slopes():
     fit = be.fit(
         be.occupancy_model(sites(1000), psi="~ x", p="~ wind"), 500, random_seed=1, progressbar=False
@@ -167,6 +168,7 @@ def test_the_dirichlet_process_recovers_the_slopes():
         assert abs(draws.mean() - truth) < 3 * draws.std() < 0.5
 
 
+@pytest.mark.slow
 def test_both_methods_agree_with_covariates_and_random_intercepts(quick_fit):
     formulas = {"psi": "~ x + (1 | habitat)", "p": "~ wind"}
     sticks = quick_fit(be.occupancy_model(sites(), **formulas), 3000)

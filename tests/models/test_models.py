@@ -134,6 +134,7 @@ def test_added_terms_are_noticed():
 
 # Whether plain NUTS lingers in the tail of the lower p differs between processors, and the summary says so.
 @pytest.mark.filterwarnings("ignore:The chains.*about p.1. .R-hat:bnp_ecology.errors.ConvergenceWarning")
+@pytest.mark.slow
 def test_plain_pymc_and_arviz(wolves, reference):
     model = be.cjs_finite_mixture(wolves, 2)
     with model:

@@ -13,6 +13,7 @@ from bnp_ecology.likelihoods.ops import LikelihoodOp
 
 
 @pytest.mark.parametrize("method", ["sticks", "labels"])
+@pytest.mark.slow
 def test_a_dirichlet_process_from_the_parts(method, quick_fit):
     with pm.Model() as model:
         psi, alpha, p = pm.Uniform("psi"), pm.Gamma("alpha", 2, 3), pm.Uniform("p", shape=12)
@@ -32,6 +33,7 @@ def test_a_dirichlet_process_from_the_parts(method, quick_fit):
         be.waic(fit, other)
 
 
+@pytest.mark.slow
 def test_added_terms_reach_the_posterior_through_numpyro(quick_fit):
     with be.occupancy_model(
         few_sites(), be.DirichletProcess(max_groups=12), priors={"alpha": pm.Gamma.dist(2, 3)}

@@ -259,6 +259,7 @@ def every_process(form):
     ids=str,
 )
 @pytest.mark.filterwarnings("ignore::bnp_ecology.errors.ConvergenceWarning")
+@pytest.mark.slow
 def test_every_verb_takes_them(process, form, tmp_path):
     model = every_process(form)[process]()
     name, drawn = specification_of(model).process.headline, as_fit(model, prior_draws(model, 12))

@@ -26,6 +26,7 @@ def test_results_keep_their_columns(name):
 
 
 @pytest.mark.parametrize("name", cases.SAVED_MODELS)
+@pytest.mark.slow
 def test_a_new_fit_has_the_released_variables(name):
     assert not facts.lost(facts.recorded("layouts")[name], facts.layout(cases.short_fit(name)))
 

@@ -101,6 +101,9 @@ def test_a_single_better_model_is_named_with_its_own_estimate():
         specification=model,
         models={"Beta mixture": model},
         has_headline=True,
+        is_fixed=False,
+        is_count=False,
+        has_species=False,
     )
     choice = _on_choice_of_model(findings, comparison).answer
     assert "the one other model that the data support (Beta mixture), the median is 0.600" in choice

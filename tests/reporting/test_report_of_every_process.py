@@ -28,6 +28,7 @@ def refitted(monkeypatch):
 
 
 @pytest.mark.parametrize("name", catalogue.entries())
+@pytest.mark.slow
 def test_every_process_has_a_report(name, quick_fit, tmp_path):
     study = study_of(name)
     data = Scenario(name, 40, study.occasions, study.truth, 0.5).simulate(1)

@@ -27,6 +27,7 @@ def assigned(model):
     }
 
 
+@pytest.mark.slow
 def test_matches_every_partition():
     model = be.occupancy_model(
         few_sites(), CRP, priors={"p": pm.Beta.dist(2, 1), "alpha": pm.Gamma.dist(2, 3)}
@@ -36,6 +37,7 @@ def test_matches_every_partition():
     assert_matches_enumeration(fit, exact_dirichlet_process("occupancy", SITES, alpha=(2, 3), base=(2, 1)))
 
 
+@pytest.mark.slow
 def test_accounts_for_a_potential_on_the_labels_and_an_extra_observation():
     model = be.occupancy_model(few_sites(), be.DirichletProcess("crp", max_groups=6))
     with model:
@@ -50,6 +52,7 @@ def test_accounts_for_a_potential_on_the_labels_and_an_extra_observation():
     assert_matches_enumeration(fit, exact_dirichlet_process("occupancy", SITES, shared=(2, 4), tilt=tilt))
 
 
+@pytest.mark.slow
 def test_wolves(wolves, reference, quick_fit):
     exact = reference("wolf")["wolf_capture_recapture"]["nonparametric"]
     fit = quick_fit(be.cjs_model(wolves, CRP), 3000, sampler="pymc")
@@ -63,6 +66,7 @@ def test_wolves(wolves, reference, quick_fit):
     assert be.waic(fit, "conditional").deviance == pytest.approx(exact["waic_conditional"], abs=3)
 
 
+@pytest.mark.slow
 def test_warns_at_the_cap_and_ignores_the_number_of_cores():
     model, fits = be.occupancy_model(few_sites(), be.DirichletProcess("crp", max_groups=2)), []
     for cores in (1, 2):

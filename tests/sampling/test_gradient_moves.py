@@ -211,6 +211,7 @@ BOUNDED = {
     ],
     ids=lambda value: "" if isinstance(value, dict) else value,
 )
+@pytest.mark.slow
 def test_move_keeps_the_joint_distribution(process, form, options, move):
     model, chain = built(process, form, **options)
     problem, tuning, state, rng = chain.problem, chain.tuning, chain.ladder, np.random.default_rng(1)

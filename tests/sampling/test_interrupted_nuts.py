@@ -34,6 +34,7 @@ print(json.dumps(facts | be.summary(fit).loc["x"].to_dict()))
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send SIGINT to one process")
 @pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
+@pytest.mark.slow
 def test_the_draws_so_far_are_kept(sampler):
     pytest.importorskip(sampler)
     with subprocess.Popen(

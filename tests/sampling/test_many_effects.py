@@ -12,6 +12,7 @@ import bnp_ecology as be
 pytestmark = pytest.mark.filterwarnings("ignore::bnp_ecology.errors.IdentifiabilityWarning")
 
 
+@pytest.mark.slow
 def test_thousands_of_effects_still_find_the_tail_of_psi(wolf_sites):
     """With their spread held near 0, the posterior of psi is that of the wolf sites without them."""
     data = be.OccupancyData(wolf_sites.y, covariates={"pair": np.arange(wolf_sites.n_units) % 2000})
