@@ -31,7 +31,7 @@ def mixtures(rng, size):
 
 
 def weighted_draws(y, rng):
-    """Of psi, with their log weights, as (mixture, draw). Only the proposals use what is known of the answer."""
+    """Of psi, as (mixture, draw), with their log weights. Only the proposals know about the answer."""
     kinds, counts = np.unique(np.column_stack([(y == 1).sum(1), (y == 2).sum(1)]), axis=0, return_counts=True)
     (certain, unsure), is_sure = kinds.T[..., None], kinds[:, 0] > 0
     chances, log_prior = mixtures(rng, 1_500_000)
