@@ -15,6 +15,9 @@ for path in map(Path, sys.argv[1:] or sorted(Path(__file__).parents[1].glob("not
     notebook = nbclient.execute(
         nbformat.read(path, 4), cwd=path.parent, record_timing=False, coalesce_streams=True
     )
+    for cell in notebook.cells:
+        if cell.cell_type == "code":  # a finished progress bar leaves an empty output
+            cell.outputs = [output for output in cell.outputs if output.get("data") != {"text/plain": ""}]
     for output in (output for cell in notebook.cells for output in cell.get("outputs", ())):
         if output.output_type == "stream":
             output.text = WARNING.sub(r"\1", output.text)

@@ -51,8 +51,11 @@ def test_notebook(path, monkeypatch, data_file):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_a_stored_notebook_warns_only_of_what_its_data_cannot_tell(path):
     outputs = [output for cell in nbformat.read(path, 4).cells for output in cell.get("outputs", ())]
-    printed = "".join(output.text for output in outputs if output.output_type == "stream")
+    printed = "".join(
+        output.get("text", "") + output.get("data", {}).get("text/plain", "") for output in outputs
+    )
     assert set(re.findall(r"\w+Warning", printed)) <= {"IdentifiabilityWarning"}
+    assert "site-packages" not in printed
 
 
 def test_the_readme_lists_every_page_and_notebook():

@@ -1,4 +1,4 @@
-"""One line on the terminal that says what a long piece of work is doing now."""
+"""One line, in a terminal or a notebook, that says what a long piece of work is doing now."""
 
 import itertools
 import sys
@@ -8,12 +8,44 @@ from contextlib import contextmanager
 
 from rich.console import Console
 from rich.markup import escape
-from rich.progress import Progress
+from rich.progress import Progress, ProgressColumn, TaskID
 
 # Begins a stage, given its name and its length if that is known. Returns what advances it.
 type Stages = Callable[[str, int | None], Callable[[int], None]]
 
 _MOMENT_IN_SECONDS = 2.0
+_SECONDS_BETWEEN_REDRAWS = 0.2
+
+
+class _NotebookBar(Progress):
+    """Redraws one output of the cell. Rich's own bar warns at each redraw if ipywidgets is missing."""
+
+    def start(self) -> None:
+        from IPython.display import DisplayHandle
+
+        self._output, self._drawn_at = DisplayHandle(), time.monotonic()
+        self._output.display({"text/plain": ""}, raw=True)
+
+    def stop(self) -> None:
+        if self.live.transient:
+            self._output.update({"text/plain": ""}, raw=True)
+        else:
+            self.refresh()
+
+    def refresh(self) -> None:
+        self._drawn_at = time.monotonic()
+        self._output.update(self.make_tasks_table(self.tasks))
+
+    def advance(self, task_id: TaskID, advance: float = 1) -> None:
+        super().advance(task_id, advance)
+        if time.monotonic() - self._drawn_at > _SECONDS_BETWEEN_REDRAWS:
+            self.refresh()
+
+
+def progress_bar(*columns: str | ProgressColumn, shown: bool = True, transient: bool = False) -> Progress:
+    console = Console(stderr=True)
+    kind = _NotebookBar if shown and console.is_jupyter else Progress
+    return kind(*columns, console=console, transient=transient, disable=not shown)
 
 
 def unseen(doing: str, total: int | None) -> Callable[[int], None]:
@@ -26,7 +58,7 @@ def stages(shown: bool) -> Iterator[Stages]:
     if not shown:
         yield unseen
         return
-    with Progress(console=Console(stderr=True), transient=True) as bar:
+    with progress_bar(transient=True) as bar:
 
         def begin(doing: str, total: int | None) -> Callable[[int], None]:
             for earlier in bar.task_ids:

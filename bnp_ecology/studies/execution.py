@@ -14,10 +14,10 @@ from typing import NamedTuple
 import loky
 import pandas as pd
 import psutil
-from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from bnp_ecology.errors import DataError
+from bnp_ecology.sampling.progress import progress_bar
 from bnp_ecology.sampling.settings import available_cores
 from bnp_ecology.studies.journal import Journal, Row
 
@@ -132,7 +132,7 @@ def execute(
     else:
         results = _on_executor(executor, tasks, waiting)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), disable=not progressbar) as bar:
+    with progress_bar(*columns, shown=progressbar) as bar:
         shown, statuses = (
             bar.add_task("Fitting", total=len(tasks), completed=len(tasks) - len(waiting)),
             Counter[str](),
@@ -142,7 +142,7 @@ def execute(
             statuses[row["status"]] += 1
             bar.update(
                 shown,
-                advance=1,
                 description=f"Fitting ({statuses['unconverged']} unconverged, {statuses['failed']} failed)",
             )
+            bar.advance(shown)
     return pd.DataFrame([journal.rows[key] for key in tasks])
