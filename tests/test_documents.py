@@ -51,9 +51,11 @@ def test_notebook(path, monkeypatch, data_file):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_a_stored_notebook_warns_only_of_what_its_data_cannot_tell(path):
     outputs = [output for cell in nbformat.read(path, 4).cells for output in cell.get("outputs", ())]
-    printed = "".join(
+    printed = "\n".join(
         output.get("text", "") + output.get("data", {}).get("text/plain", "") for output in outputs
     )
+    # Every fit of a Dirichlet process by NUTS gives this one, and a notebook shows why.
+    printed = printed.replace("ConvergenceWarning: With a Dirichlet process, psi has a long upper tail", "")
     assert set(re.findall(r"\w+Warning", printed)) <= {"IdentifiabilityWarning"}
     assert "site-packages" not in printed
 
