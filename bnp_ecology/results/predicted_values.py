@@ -1,11 +1,13 @@
 """What one model predicts for some rows, with its random effects as fitted, left out or averaged over."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from bnp_ecology.heterogeneity.form import Values
 from bnp_ecology.models.formulas.design import Design
@@ -17,9 +19,7 @@ from bnp_ecology.results.real_draws import predicted_at, real_at
 
 type RandomEffects = Literal["fitted", "omit", "average"]
 
-# The trapezoid rule on a normal density, which stays accurate for a large SD where Gauss-Hermite does not.
-_NODES = np.linspace(-5.6, 5.6, 29)
-_NODE_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+_REACH_IN_SDS, _LEAST_NODES_AN_SD, _MOST_NODES_AN_SD = 5.6, 2.5, 100
 _PAIRS_OF_LEVELS = 50
 
 
@@ -62,6 +62,13 @@ def _levels_of_entries(design: Design, grouping: Grouping) -> np.ndarray:
     return np.asarray(levels).reshape(design.entries.shape)
 
 
+def _normal_rule(sd: float) -> tuple[np.ndarray, np.ndarray]:
+    """The trapezoid rule, with nodes at most a logit apart. Gauss-Hermite fails for a large SD."""
+    each_side = math.ceil(_REACH_IN_SDS * np.clip(sd, _LEAST_NODES_AN_SD, _MOST_NODES_AN_SD))
+    nodes = np.linspace(-_REACH_IN_SDS, _REACH_IN_SDS, 2 * each_side + 1)
+    return nodes, softmax(-(nodes**2) / 2)
+
+
 def _added(predicted: np.ndarray, shift: np.ndarray) -> np.ndarray:
     return predicted + shift.reshape(*shift.shape, *[1] * (predicted.ndim - shift.ndim))
 
@@ -100,7 +107,7 @@ def parameter_values(
     sd = np.sqrt(sum(each**2 for grouping, at in groupings for each in _loadings(grouping, values, at)))
     return sum(
         weight * specification.real_values(name, values, cells, _added(predicted, node * sd))
-        for node, weight in zip(_NODES, _NODE_WEIGHTS, strict=True)
+        for node, weight in zip(*_normal_rule(np.nanmax(np.asarray(sd), initial=0)), strict=True)
     )
 
 

@@ -205,7 +205,17 @@ def test_random_effects_are_left_out_or_averaged_over():
     a, b = flat(fit, "phi_colony_effect_sd"), flat(fit, "phi_colony_flood_effect_sd")
     sd = np.sqrt(a**2 + b**2 + 2 * a * b * flat(fit, "phi_colony_correlation")[:, 0])
     expected = integrate.quad_vec(lambda z: expit(centre + sd * z) * stats.norm.pdf(z), -8, 8)[0]
-    np.testing.assert_allclose(draws["average"], expected, atol=1e-4)
+    np.testing.assert_allclose(draws["average"], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("sd", [0.1, 3, 8, 30])
+def test_the_average_over_random_effects_holds_for_any_spread(sd):
+    fit = cjs("~ (1 | colony)").copy(deep=True)
+    fit["posterior"]["phi_colony_effect_sd"] = 0 * fit["posterior"]["phi_colony_effect_sd"] + sd
+    centre = flat(fit, "phi_coef")[:, 0]
+    expected = integrate.quad_vec(lambda z: expit(centre + sd * z) * stats.norm.pdf(z), -8, 8)[0]
+    average = be.predict(fit, "phi", pd.DataFrame(index=[0]), random_effects="average", draws=True)
+    np.testing.assert_allclose(average.values.ravel(), expected, atol=1e-6)
 
 
 def test_rows_with_a_missing_value_are_passed_over():
