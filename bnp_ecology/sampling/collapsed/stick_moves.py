@@ -1,7 +1,5 @@
 """Moves that treat a Dirichlet process as a whole, without truncating it."""
 
-import math
-
 import numpy as np
 
 from bnp_ecology.numerics.compiled import helper, inlined
@@ -15,6 +13,11 @@ from bnp_ecology.sampling.collapsed.variates import Generator, draw_log_odds, ex
 SPARE = 3
 
 
+@inlined
+def _rest_of_stick(rng: Generator, mass: float, alpha: float) -> float:
+    return max(mass * vexp(-exponential(rng) / alpha), 1e-290)
+
+
 @helper
 def break_sticks(
     rng: Generator, target: Target, state: State, start: int, mass: float, alpha: float, least: float
@@ -24,9 +27,9 @@ def break_sticks(
         if start >= len(state.mass) - SPARE:
             state.scalars[0].ran_out_of_room += 1
             break
-        left = mass * vexp(-exponential(rng) / alpha)
+        left = _rest_of_stick(rng, mass, alpha)
         place_atom(target, state, start, draw_log_odds(rng, target.settings[0]), mass - left)
-        start, mass = start + 1, max(left, 1e-290)
+        start, mass = start + 1, left
     return start, mass
 
 
@@ -67,35 +70,41 @@ def list_atoms(state: State, atoms: np.ndarray) -> int:
 
 @helper
 def renew(rng: Generator, target: Target, state: State, scratch: Scratch, following: np.ndarray) -> bool:
-    """A blocked independence proposal: alpha and all but the first few size-biased sticks, from the prior.
+    """A blocked independence proposal: alpha and all the weight beyond a random depth, from the prior.
 
-    Alpha is then held back only by the few large atoms that the data need, not by the many small ones.
-    The prior cancels, so the acceptance ratio is that of the likelihoods.
+    In size-biased order, minus the log of the weight left after each stick is a Poisson process of rate
+    alpha. Its points before the depth stay, so only the few large atoms that the data need hold alpha back.
+    The stick that crosses the depth keeps its p but ends anew: otherwise a tiny rest would hold alpha near 0,
+    which would keep the rest tiny. The prior cancels, so the acceptance ratio is that of the likelihoods.
     """
     settings, now = target.settings[0], state.scalars[0]
-    share = vexp(-uniform(rng) * vlog(3 + settings.information / 4))
-    leaving, remaining, kept = list_atoms(state, scratch.leaving), now.total, 0
-    while remaining > share * now.total:
+    depth = uniform(rng) * vlog(3 + settings.information / 4)
+    threshold, remaining = now.total * vexp(-depth), now.total
+    leaving, points = list_atoms(state, scratch.leaving), 0
+    while True:
         position = next_by_size(rng, state.mass, scratch.leaving, leaving, remaining)
         if position < 0:
             return False
-        leaving, kept = leaving - 1, kept + 1
-        scratch.leaving[position] = scratch.leaving[leaving]
-        remaining = state.mass[0] + mass_of(state.mass, scratch.leaving, leaving)
+        crossing = scratch.leaving[position]
+        scratch.leaving[position], scratch.leaving[leaving - 1] = scratch.leaving[leaving - 1], crossing
+        after = state.mass[0] + mass_of(state.mass, scratch.leaving, leaving - 1)
+        if after <= threshold:
+            break
+        leaving, points, remaining = leaving - 1, points + 1, after
     alpha = now.alpha
     if settings.alpha_rate > 0:
-        alpha = gamma(rng, settings.alpha_shape + kept) / (
-            settings.alpha_rate - math.log(remaining / now.total)
-        )
-    end, unbroken = break_sticks(
-        rng, target, state, now.atoms, remaining, alpha, settings.remainder * now.total
-    )
+        alpha = gamma(rng, settings.alpha_shape + points) / (settings.alpha_rate + depth)
+    rest = _rest_of_stick(rng, threshold, alpha)
+    if not rest < remaining:
+        return False
+    end, unbroken = break_sticks(rng, target, state, now.atoms, rest, alpha, settings.remainder * now.total)
     # The old remainder is the last to leave, and the new one is the first to arrive.
     if end > now.atoms:
         copy_atom(state, now.atoms, end)
     place_atom(target, state, now.atoms, draw_log_odds(rng, settings), unbroken)
-    scratch.leaving[leaving] = 0
-    accepted = decide_atoms(rng, target, state, scratch, following, leaving + 1, end + 1 - now.atoms, 0.0)
+    copy_atom(state, crossing, end + 1)
+    state.mass[end + 1], scratch.leaving[leaving] = remaining - rest, 0
+    accepted = decide_atoms(rng, target, state, scratch, following, leaving + 1, end + 2 - now.atoms, 0.0)
     if accepted:
         now.alpha = alpha
     return accepted
