@@ -3,18 +3,43 @@
 It samples as ``paths.py`` does, but keeps totals only, and is compiled because every draw of a fit needs it.
 """
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from bnp_ecology.likelihoods.chain_arrays import bound, emissions, stacked
 from bnp_ecology.likelihoods.process import Inputs, Process
-from bnp_ecology.numerics.compiled import helper, inlined, kernel
+from bnp_ecology.numerics.compiled import helper, hot, inlined
 
 # Fewer units than this are dealt one by one.
 _WORTH_BINOMIALS = 24
 _VISITS_BETWEEN_RESCALING = 8
 
 
-@kernel
+class _Space(NamedTuple):
+    """Allocated outside the kernel, which then need not count references."""
+
+    filtered: np.ndarray  # (season, state, group)
+    last: np.ndarray  # its last season, flat
+    by_state: np.ndarray
+    dealt: np.ndarray  # units, as ``last``
+    now: np.ndarray  # units by state
+    before: np.ndarray
+
+
+def _space(seasons: int, states: int, groups: int) -> _Space:
+    filtered, counts = np.empty((seasons, states, groups)), partial(np.empty, dtype=np.int64)
+    by_state, dealt = np.empty(states), counts(states * groups)
+    return _Space(filtered, filtered[-1].reshape(-1), by_state, dealt, counts(states), counts(states))
+
+
+@helper
+def _binomial(rng: np.random.Generator, units: int, chance: float) -> int:
+    return rng.binomial(units, chance)
+
+
+@inlined
 def _deal(rng: np.random.Generator, units: int, weights: np.ndarray, counts: np.ndarray) -> None:
     """Adds a multinomial draw to the counts."""
     total, last, possible = 0.0, 0, 0
@@ -31,7 +56,7 @@ def _deal(rng: np.random.Generator, units: int, weights: np.ndarray, counts: np.
         return
     for i in range(last):
         if weights[i] > 0 and units > 0:
-            taken = rng.binomial(units, min(1.0, weights[i] / max(total, 1e-300)))
+            taken = _binomial(rng, units, min(1.0, weights[i] / max(total, 1e-300)))
             counts[i], units, total = counts[i] + taken, units - taken, total - weights[i]
     counts[last] += units
 
@@ -76,7 +101,7 @@ def _filter(
                 _rescale(now)
 
 
-@kernel
+@hot
 def _tally(
     rng: np.random.Generator,
     y: np.ndarray,
@@ -89,12 +114,10 @@ def _tally(
     transition: np.ndarray,
     emission: np.ndarray,
     totals: np.ndarray,
+    space: _Space,
 ) -> None:
-    seasons, states, groups = len(ends), initial.shape[-1], weights.shape[-1]
-    filtered, by_state = np.empty((seasons, states, groups)), np.empty(states)
-    at_end = np.empty((states, groups), np.int64)
-    now, before = np.empty(states, np.int64), np.empty(states, np.int64)
-    last, dealt = filtered[-1].reshape(-1), at_end.reshape(-1)
+    filtered, last, by_state, dealt, now, before = space
+    seasons, states, groups = filtered.shape
     for draw in range(len(units)):
         for row in range(len(y)):
             if not units[draw, row]:
@@ -107,12 +130,13 @@ def _tally(
                 for group in range(groups):
                     filtered[0, state, group] = first[state] * weights[draw, group]
             _filter(y[row], ends, moves, emission[draw, _at(emission.shape[1], row)], filtered)
-            dealt[:] = 0
+            for i in range(len(dealt)):
+                dealt[i] = 0
             _deal(rng, units[draw, row], last, dealt)
             for group in range(groups):
                 members = 0
                 for state in range(states):
-                    now[state] = at_end[state, group]
+                    now[state] = dealt[state * groups + group]
                     members += now[state]
                 for season in range(seasons - 1 if members else -1, -1, -1):
                     for state in range(states):
@@ -161,4 +185,5 @@ def count_states(
         transition,
         emission,
         totals,
+        _space(totals.shape[2], totals.shape[3], p.shape[-1]),
     )
