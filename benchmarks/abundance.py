@@ -34,7 +34,7 @@ JAGS_OPEN = (
     z[i, 1] <- 0 }"""
 )
 # Rows with the added ones, and iterations.
-JAGS_SIZES = {"Cottontails": (600, 600), "Dippers": (600, 120)}
+JAGS_SIZES = {"Cottontails": (600, 8000), "Dippers": (600, 1500)}
 
 
 def sample_peer(compiled: Any, seen: int, seed: int) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks import common
 
-SECONDS_AT_MOST = 120
+SECONDS_AT_MOST = 600
 CHAINS = 2
 MIXTURE = """
   alpha ~ dgamma(1, 1) T(0.05,)
