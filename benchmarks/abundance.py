@@ -35,6 +35,7 @@ JAGS_OPEN = (
 )
 # Rows with the added ones, and iterations.
 JAGS_SIZES = {"Cottontails": (600, 8000), "Dippers": (600, 1500)}
+JAGS_SECONDS_AT_MOST = 600
 
 
 def sample_peer(compiled: Any, seen: int, seed: int) -> Any:
@@ -83,9 +84,9 @@ def beside_jags(title: str, data: be.CaptureData, our_fits: list[tuple[Any, floa
         start |= {"enters": y.argmax(axis=1) + 1, "stays": np.ones(y.shape)}
     ours = pairs.pooled(our_fits, ["N"]).rate
     try:
-        draws, seconds = jags.sample(process, given, start, iterations, "size")
+        draws, seconds = jags.sample(process, given, start, iterations, "size", JAGS_SECONDS_AT_MOST)
     except subprocess.TimeoutExpired:
-        return [title, ours, f"stopped after {jags.SECONDS_AT_MOST} s", "", "", "", ""]
+        return [title, ours, f"stopped after {JAGS_SECONDS_AT_MOST} s", "", "", "", ""]
     effective = common.effective_draws(draws)
     rate = effective / seconds
     return [title, ours, f"{rate:.3g}", ours / rate, seconds, effective, interval(draws)]

@@ -13,8 +13,6 @@ from bnp_ecology.models.formulas.predictor import Predictor
 PSI, P = "~ scale(elevation) + I(scale(elevation)**2)", "~ scale(day) + scale(tod) + I(scale(day)**2)"
 _FILE = "more/hbef2015.csv"
 FORMS = {"homogeneous": be.Homogeneous(), "Dirichlet process": be.DirichletProcess()}
-# With sticks and a covariate by visit, one of the peer's draws takes a tenth of a second or more.
-_VERY_SHORT = baselines.SHORT_SETTINGS | {"draws": 300, "tune": 250, "chains": 1}
 
 
 def _design(ours: Predictor) -> baselines.Design:
@@ -25,9 +23,8 @@ def _design(ours: Predictor) -> baselines.Design:
 
 
 def _pair(title: str, form: str, build: Any, peer: Any, judged: list[str]) -> pairs.Pair:
-    target, settings = (3, baselines.SHORT_SETTINGS) if form == "homogeneous" else (10, _VERY_SHORT)
-    judged = ["psi_coef", "p_coef", *judged]
-    return pairs.Pair(f"{title}, {form}", build, peer, judged, target, settings, common.SEEDS[:1])
+    target, judged = 3 if form == "homogeneous" else 10, ["psi_coef", "p_coef", *judged]
+    return pairs.Pair(f"{title}, {form}", build, peer, judged, target, baselines.SHORT_SETTINGS, common.SEEDS)
 
 
 def warblers(form: str) -> pairs.Pair:

@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks import common
 
-SECONDS_AT_MOST = 600
+SECONDS_AT_MOST = 120
 CHAINS = 2
 MIXTURE = """
   alpha ~ dgamma(1, 1) T(0.05,)
@@ -58,7 +58,12 @@ def inputs(y: np.ndarray, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def sample(
-    process: str, data: dict[str, Any], start: dict[str, Any], iterations: int, monitored: str = "theta"
+    process: str,
+    data: dict[str, Any],
+    start: dict[str, Any],
+    iterations: int,
+    monitored: str = "theta",
+    seconds_at_most: int = SECONDS_AT_MOST,
 ) -> tuple[np.ndarray, float]:
     chains = range(1, CHAINS + 1)
     files = {"model.bug": f"model {{{MIXTURE}{process}}}", "data.R": r_dump(data)}
@@ -80,7 +85,7 @@ def sample(
             Path(folder, file).write_text(text)
         before = common.children_cpu_seconds()
         subprocess.run(
-            ["jags", "run.cmd"], cwd=folder, check=True, capture_output=True, timeout=SECONDS_AT_MOST
+            ["jags", "run.cmd"], cwd=folder, check=True, capture_output=True, timeout=seconds_at_most
         )
         draws = [np.loadtxt(Path(folder, f"CODAchain{chain}.txt"))[:, 1] for chain in chains]
     return np.array(draws), common.children_cpu_seconds() - before
