@@ -123,7 +123,8 @@ class Buffer:
     def __getitem__(self, position: Any) -> Any:
         if self.of_floats:
             return Lanes(self.code, self.code.builder.load(self._address(position, LANES), align=8))
-        return Whole(self.code, self.code.builder.load(self._address(position, 1)))
+        whole = self.code.builder.load(self._address(position, 1))
+        return Whole(self.code, self.code.builder.zext(whole, _WHOLE))  # narrower ones are unsigned
 
     def __setitem__(self, position: Any, value: Any) -> None:
         self.code.builder.store(self.code.vector(value), self._address(position, LANES), align=8)

@@ -56,7 +56,7 @@ def work_of(problem: Problem, tuning: Tuning) -> Work:
     plan, target, columns, settings = tuning.plan, problem.target, problem.columns, problem.settings
     atoms = typical_atoms(problem)
     blocks, strips = len(target.counts) / LANES, target.strips
-    sizes = strips["size"] * np.where(strips["kind"] == SURFACE, strips["runs"] / (2 * LANES), 1)
+    sizes = strips["size"] * np.where(strips["kind"] == SURFACE, strips["runs"] / (6 * LANES), 1)
     column, test = problem.column_cost + _OVERHEAD, blocks * (30 + 10 * columns.parts) + 2 * _OVERHEAD
     outer, every = (
         2.0 * part.sum() + 30 * len(part) + _OVERHEAD for part in (sizes[: settings["outer_strips"]], sizes)

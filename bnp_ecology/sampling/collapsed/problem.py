@@ -21,6 +21,7 @@ from bnp_ecology.sampling.collapsed.directions import find_directions
 from bnp_ecology.sampling.collapsed.layout import Layout, has_many_parameters
 from bnp_ecology.sampling.collapsed.mixture_kernel import mixture_kernel, outer_gradient_kernel
 from bnp_ecology.sampling.collapsed.strips import Strips
+from bnp_ecology.sampling.collapsed.surface_kernels import surface_gradient_kernel, surface_kernel
 from bnp_ecology.sampling.collapsed.terms import Terms
 
 _VECTOR = float64[::1]
@@ -179,8 +180,11 @@ def _kernel_settings(arranged: Arrangement, uses_gradient: bool, inner: bool) ->
 
 def _layout_settings(layout: Layout, strips: Strips) -> dict[str, float]:
     of_strips = ("coefficient_strips", "outer_strips", "eta_start", "eta_end")
-    return {"outer": layout.outer, "grid_start": layout.grid_start} | {
-        name: getattr(strips, name) for name in of_strips
+    return {name: getattr(strips, name) for name in of_strips} | {
+        "outer": layout.outer,
+        "grid_start": layout.grid_start,
+        "surface": surface_kernel().address if layout.surfaces else 0,
+        "surface_gradient": surface_gradient_kernel().address if layout.surfaces else 0,
     }
 
 
@@ -235,7 +239,7 @@ def pose(specification: Specification) -> Problem:
         layout.records,
         strips.coefficient_priors,
         strips.strips,
-        strips.values,
+        _aligned(strips.values),
         strips.sources,
         _group_records(layout, columns, strips),
         *find_directions(layout, mixing),

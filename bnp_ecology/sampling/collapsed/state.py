@@ -28,6 +28,7 @@ SETTINGS = np.dtype(
         ("kind", np.int64),  # of Mixing
         ("parts", np.int64),  # of Columns
         *((name, np.int64) for name in ("mixture", "outer_gradient")),  # the addresses of its kernels
+        *((name, np.int64) for name in ("surface", "surface_gradient")),  # those of Gaussian processes
         ("scaled", np.int64),  # whether it needs twos
         ("outer", np.int64),  # leading entries of theta that need no new columns
         ("grid_start", np.int64),  # where a grid's parameters begin in theta

@@ -9,8 +9,10 @@ import numpy as np
 
 from bnp_ecology.likelihoods.columns import Columns, Read
 from bnp_ecology.models.formulas.predictor import Predictor
+from bnp_ecology.numerics.lanes import LANES
 from bnp_ecology.sampling.collapsed.layout import Block, Layout, Surface, prior_records
 from bnp_ecology.sampling.collapsed.state import DENSE, FILL, GATHER, INDEXED, SET, STRIP, SURFACE
+from bnp_ecology.sampling.collapsed.surface_kernels import in_blocks
 from bnp_ecology.sampling.collapsed.terms import Terms
 
 # A vector instruction does so many cells in the time of one lookup that a column this full is best dense.
@@ -77,12 +79,16 @@ class Strips:
         """Where the numbers have it at each place. It is computed once, before its first use."""
         smooth, basis = surface.smooth, surface.smooth.basis
         if smooth.name not in self._surfaces:
-            start = self._surfaces[smooth.name] = self._reserve(len(smooth.points))
-            values = self._keep(np.vstack(basis.factors(smooth.points)).ravel())
+            places, factors, starts = in_blocks(basis, smooth.points)
+            # Both arrays start on a cache line, and so will these parts of them.
+            self._reserve(-self.size % LANES)
+            self._keep(np.zeros(-self._ends["values"] % LANES))
+            start = self._surfaces[smooth.name] = self._reserve(places)
+            lanes = self._reserve(LANES * basis.size)
             self._strips.append(
-                (SURFACE, start, len(smooth.points), values, self._ends["sources"], basis.size)
+                (SURFACE, start, places, self._keep(factors), self._ends["sources"], basis.size)
             )
-            self._sources.append(np.r_[surface.start, len(basis.lengths), basis.lengths].astype(np.uint32))
+            self._sources.append(np.r_[surface.start, lanes, len(basis.lengths), starts].astype(np.uint32))
             self._ends["sources"] += len(self._sources[-1])
         return self._surfaces[smooth.name]
 

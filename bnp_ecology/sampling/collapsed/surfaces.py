@@ -1,18 +1,14 @@
-"""A Gaussian process in the sampler: the SDs of its weights, and its value at each place.
-
-A function is a product of two factors, and only those are stored, so they stay in the processor's cache.
-"""
+"""A Gaussian process in the sampler: the SDs of its weights, and its value at each place."""
 
 from typing import Any
 
 import numpy as np
 
-from bnp_ecology.numerics.compiled import helper, inlined
+from bnp_ecology.numerics.compiled import call, helper, inlined
+from bnp_ecology.numerics.lanes import LANES
 from bnp_ecology.numerics.simd import vexp, vlog
-from bnp_ecology.numerics.vectors import fill
+from bnp_ecology.numerics.vectors import sum_of_lanes
 from bnp_ecology.sampling.collapsed.state import Target
-
-_PLACES_AT_ONCE = 512
 
 
 @helper
@@ -35,48 +31,29 @@ def by_log_range(target: Target, group: Any, theta: np.ndarray, by_log_sds: np.n
     return total
 
 
-# A strip's sources are where the weights are, the number of rows, and each row's length. Its ``runs`` count
-# the functions. Its values are the rows' factors, and then the columns'.
+# A strip's sources are where the weights are, where the lanes of their gradient are, the number of rows, and
+# the rows' starts. Its ``runs`` count the functions, and its values are the factors.
+
+
+@inlined
+def _apply(kernel: int, target: Target, strip: Any, by_function: np.ndarray, numbers: np.ndarray) -> None:
+    sources = target.sources[strip.source :]
+    starts, by_place = sources[3 : 4 + sources[2]], numbers[strip.start : strip.start + strip.size]
+    call(kernel, (starts, target.values[strip.values :], by_function, by_place))
 
 
 @helper
 def run_surface(target: Target, strip: Any, numbers: np.ndarray) -> None:
-    sources, size = target.sources[strip.source :], strip.size
-    weights, rows = numbers[sources[0] : sources[0] + strip.runs], np.int64(sources[1])
-    across = target.values[strip.values :]
-    along = across[rows * size :]
-    fill(numbers[strip.start : strip.start + size], 0.0)
-    for first in range(0, size, _PLACES_AT_ONCE):
-        out, j = numbers[strip.start + first : strip.start + min(size, first + _PLACES_AT_ONCE)], 0
-        for row in range(rows):
-            factor = across[row * size + first :]
-            for k in range(0, np.int64(sources[2 + row]), 4):
-                at = k * size + first
-                a, b, c, d = along[at:], along[at + size :], along[at + 2 * size :], along[at + 3 * size :]
-                wa, wb, wc, wd, j = weights[j], weights[j + 1], weights[j + 2], weights[j + 3], j + 4
-                for i in range(len(out)):
-                    out[i] += factor[i] * (wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i])
+    _apply(target.settings[0].surface, target, strip, numbers[target.sources[strip.source] :], numbers)
 
 
 @helper
 def pull_back_surface(target: Target, strip: Any, by_numbers: np.ndarray) -> None:
-    sources, size = target.sources[strip.source :], strip.size
-    by_weights, rows = by_numbers[sources[0] : sources[0] + strip.runs], np.int64(sources[1])
-    across = target.values[strip.values :]
-    along = across[rows * size :]
-    for first in range(0, size, _PLACES_AT_ONCE):
-        by_out, j = by_numbers[strip.start + first : strip.start + min(size, first + _PLACES_AT_ONCE)], 0
-        for row in range(rows):
-            factor = across[row * size + first :]
-            for k in range(0, np.int64(sources[2 + row]), 4):
-                at = k * size + first
-                a, b, c, d = along[at:], along[at + size :], along[at + 2 * size :], along[at + 3 * size :]
-                wa = wb = wc = wd = 0.0
-                for i in range(len(by_out)):
-                    both = by_out[i] * factor[i]
-                    wa, wb, wc, wd = wa + both * a[i], wb + both * b[i], wc + both * c[i], wd + both * d[i]
-                by_weights[j] += wa
-                by_weights[j + 1] += wb
-                by_weights[j + 2] += wc
-                by_weights[j + 3] += wd
-                j += 4
+    """The lanes must be 0 before."""
+    by_weights, lanes = (
+        by_numbers[target.sources[strip.source] :],
+        by_numbers[target.sources[strip.source + 1] :],
+    )
+    _apply(target.settings[0].surface_gradient, target, strip, lanes, by_numbers)
+    for j in range(strip.runs):
+        by_weights[j] += sum_of_lanes(lanes[j * LANES :])
