@@ -66,6 +66,10 @@ class Posterior:
         coords = specification.coords | specification.form.coords
         if specification.form.labels:
             coords["unit"] = specification.units
+        for name, predictor in specification.predictors.items():
+            # With many rows, one machine's rounding could add an idle direction. The slopes are stored too.
+            if predictor.design.as_released and f"{name}_coef" in draws:
+                coords.pop(f"{name}_direction", None)
         return cls(specification, in_model_order(draws, coords))
 
     @classmethod

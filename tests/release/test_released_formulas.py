@@ -25,3 +25,15 @@ def test_the_released_rules_go_with_a_refit():
     for copy in (pickle.loads(pickle.dumps(released)), record.from_dataset(record.to_dataset(released))):
         assert copy.coords["phi_term"] == ["Intercept", "x"]
         assert copy.predictors["p"].design.matrix.max() == 1
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_released_fit_opens_with_the_idle_direction_that_rounding_could_add(tmp_path):
+    fit = be.load(FOLDER / "captures.nc")
+    released, draws = answers(fit), fit["posterior"].to_dataset()
+    fit["posterior"] = draws.isel(phi_direction=[0, 0]).assign_coords(phi_direction=[1, 2])
+    be.save(fit, tmp_path / "wider.nc")
+    wider = be.load(tmp_path / "wider.nc")
+    assert wider["posterior"].sizes["phi_direction"] == 2
+    for question, answer in answers(wider).items():
+        assert answer == pytest.approx(released[question], nan_ok=True), question

@@ -13,6 +13,7 @@ from bnp_ecology.models.formulas.correlation import beta_shapes, cholesky_factor
 from bnp_ecology.models.formulas.design import Block, Design
 from bnp_ecology.models.formulas.syntax import RandomTerm
 from bnp_ecology.models.formulas.values import label_of
+from bnp_ecology.models.formulas.whitening import weighted_mean
 from bnp_ecology.numerics.arrays import Array, is_symbolic
 from bnp_ecology.priors import STANDARD_NORMAL, Prior
 
@@ -83,7 +84,7 @@ class Grouping:
 
     def _spread(self, column: int, design: Design) -> float:
         values, label = self.values[:, column], self.columns[column]
-        mean = design.free_weights @ values
+        mean = weighted_mean(values, design.free_weights)
         spread = float(np.sqrt(design.free_weights @ (values - mean) ** 2))
         if spread <= 1e-12 * abs(mean):
             raise DataError(

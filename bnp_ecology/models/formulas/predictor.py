@@ -63,7 +63,7 @@ class Predictor:
         if self._entry_means.any():
             # Of a column that the own levels give, only rounding is left.
             matrix[:, np.ptp(matrix[used], axis=0) < 1e-9 * np.ptp(design.matrix[used], axis=0)] = 0
-        whitening = whiten(matrix[used], weights[used], design.terms())
+        whitening = whiten(matrix[used], weights[used], design.terms(), design.as_released)
         # The first column that a constant reproduces is the intercept, or stands for it, as in "0 + sex".
         aliased = whitening.aliased[1:]
         columns = [column for column in range(len(names)) if column not in aliased]
@@ -109,7 +109,8 @@ class Predictor:
         sums = (weights @ np.nan_to_num(design.matrix).reshape(size, weights.shape[2], -1))[:, 0]
         shares = weights.sum(axis=2)
         means = np.where(shares > 0, sums / np.maximum(shares, 1e-300) - sums.sum(axis=0), 0)
-        return np.where(np.abs(means) > 1e-12 * np.abs(sums).sum(axis=0), means, 0)
+        varies = np.ptp(np.nan_to_num(design.matrix), axis=0) > 0
+        return np.where(varies & (np.abs(means) > 1e-12 * np.abs(sums).sum(axis=0)), means, 0)
 
     def _beside_own_levels(self, matrix: np.ndarray) -> np.ndarray:
         """A crossed design matrix, without what the entries' own levels already give."""

@@ -18,13 +18,22 @@ class Whitening(NamedTuple):
     nearly_aliased: list[int]
 
 
-def whiten(design: np.ndarray, weights: np.ndarray, terms: Sequence[tuple[slice, np.ndarray]]) -> Whitening:
+def weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """In two passes. Over many rows, the rounding of one would make a constant seem to vary."""
+    rough = weights @ values
+    return rough + weights @ (values - rough)
+
+
+def whiten(
+    design: np.ndarray, weights: np.ndarray, terms: Sequence[tuple[slice, np.ndarray]], as_released: bool
+) -> Whitening:
     """Gram-Schmidt in the order of the terms, so that an interaction is freed of its main effects.
 
     Each term has its columns, and weights of its own that set its scale. They count each value of its
     variables once: by the number of units, a rare level would get a prior piled up at 0 and 1.
     """
-    mean = weights @ design
+    # The terms of a fit of format version 1 were chosen with the rounding of one pass.
+    mean = weights @ design if as_released else weighted_mean(design, weights)
     centred, size, root = design - mean, design.shape[1], np.sqrt(weights)
     found, basis, blocks = np.zeros((len(design), 0)), np.zeros((size, 0)), []
     aliased, nearly_aliased = [], []
