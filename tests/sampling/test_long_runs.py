@@ -1,5 +1,6 @@
 """Tempering, and the extension of a run that has not mixed."""
 
+import gc
 import itertools
 
 import numpy as np
@@ -8,6 +9,7 @@ from oracles import assert_mean
 from scipy import special
 
 import bnp_ecology as be
+from bnp_ecology.sampling.collapsed.chain import Chain
 from bnp_ecology.sampling.collapsed.problem import pose_model
 from bnp_ecology.sampling.collapsed.sampling import attempts
 from bnp_ecology.sampling.settings import Settings
@@ -62,3 +64,16 @@ def test_a_run_is_extended_until_it_has_mixed_and_says_so():
     assert fit.attrs["extensions"] > 0
     assert fit.attrs["sweeps_a_draw"] == 2 ** fit.attrs["extensions"]
     assert be.summary(fit)["r_hat"].max() <= 1.01
+
+
+def test_a_finished_fit_holds_no_chain():
+    """Their columns can take gigabytes, and the collector of cycles may not run for long."""
+    be.fit(model := slow_model(), random_seed=1, progressbar=False)  # compiling leaves cycles of its own
+    gc.collect()
+    before = sum(type(each) is Chain for each in gc.get_objects())
+    gc.disable()
+    try:
+        be.fit(model, random_seed=1, progressbar=False)
+        assert sum(type(each) is Chain for each in gc.get_objects()) == before
+    finally:
+        gc.enable()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,7 +92,8 @@ class Runner:
 
     def _once_started(self, doing: str, total: int) -> Callable[[int], None]:
         """Begins the stage at its first progress, since until then the kernels may be compiling."""
-        begun = cache(lambda: self._begin(doing, total))
+        # With no reference to self, so that the chains' memory goes as soon as the runner does.
+        begun = cache(partial(self._begin, doing, total))
         return lambda done: begun()(done)
 
     def _length(self, draws: int | None, most_work: float) -> budget.Length:
