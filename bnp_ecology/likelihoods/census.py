@@ -11,6 +11,7 @@ import numpy as np
 from bnp_ecology.likelihoods.chain_arrays import bound, emissions, stacked
 from bnp_ecology.likelihoods.process import Inputs, Process
 from bnp_ecology.numerics.compiled import helper, hot, inlined
+from bnp_ecology.numerics.vectors import fill
 
 # Fewer units than this are dealt one by one.
 _WORTH_BINOMIALS = 24
@@ -130,8 +131,7 @@ def _tally(
                 for group in range(groups):
                     filtered[0, state, group] = first[state] * weights[draw, group]
             _filter(y[row], ends, moves, emission[draw, _at(emission.shape[1], row)], filtered)
-            for i in range(len(dealt)):
-                dealt[i] = 0
+            fill(dealt, 0)
             _deal(rng, units[draw, row], last, dealt)
             for group in range(groups):
                 members = 0

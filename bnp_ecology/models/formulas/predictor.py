@@ -105,11 +105,11 @@ class Predictor:
         design, size = self.design, self.design.entries.size
         if size == 1 or self.parameter.tied:
             return np.zeros((size, design.matrix.shape[1]))
-        weights = design.free_weights.reshape(size, 1, -1)
-        sums = (weights @ np.nan_to_num(design.matrix).reshape(size, weights.shape[2], -1))[:, 0]
+        weights, matrix = design.free_weights.reshape(size, 1, -1), np.nan_to_num(design.matrix)
+        sums = (weights @ matrix.reshape(size, weights.shape[2], -1))[:, 0]
         shares = weights.sum(axis=2)
         means = np.where(shares > 0, sums / np.maximum(shares, 1e-300) - sums.sum(axis=0), 0)
-        varies = np.ptp(np.nan_to_num(design.matrix), axis=0) > 0
+        varies = np.ptp(matrix, axis=0) > 0
         return np.where(varies & (np.abs(means) > 1e-12 * np.abs(sums).sum(axis=0)), means, 0)
 
     def _beside_own_levels(self, matrix: np.ndarray) -> np.ndarray:
